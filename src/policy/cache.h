@@ -1,0 +1,210 @@
+/*-------------------------------------------------------------------------
+ *
+ * cache.h
+ *	  The policy layer's interface: events in, decisions out.
+ *
+ * The live cache and the simulator both drive a ByCache.  It lives in one
+ * block of the caller's memory, which may be shared, and never allocates.  The
+ * caller serializes all calls.  This layer includes no PostgreSQL header.
+ *
+ * Sizes are bytes on local disk.  Yields and fetch costs are bytes on the
+ * link, times the server's cost per byte.  Time is counted in scans, except
+ * where a name ends in a unit.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_POLICY_CACHE_H
+#define BY_POLICY_CACHE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct ByCache ByCache;
+
+/* From 0 to max_objects - 1, so that callers can keep parallel arrays. */
+typedef int32_t ByObjectId;
+
+#define BY_NO_OBJECT (-1)
+#define BY_MAX_REGIONS 8
+#define BY_MAX_EPISODES 4
+
+typedef enum ByObjectState
+{
+	BY_ABSENT,
+	BY_LOADING, /* its room is reserved */
+	BY_CACHED
+} ByObjectState;
+
+typedef enum ByAttribution
+{
+	BY_ATTRIBUTE_MISSING,
+	BY_ATTRIBUTE_PROPORTIONAL
+} ByAttribution;
+
+typedef struct ByCacheConfig
+{
+	int64_t capacity_bytes;
+	int policy; /* a position in the registry */
+	ByAttribution attribution;
+} ByCacheConfig;
+
+/* One foreign scan.  It hits only if all its objects are cached. */
+typedef struct ByScan
+{
+	int nobjects;
+	const ByObjectId *objects; /* distinct; includes their parents */
+	const double *weights;	   /* for proportional attribution; NULL is size */
+	double yield;
+	double delay_ms; /* of a bypass; negative if not measured */
+	bool hit;
+
+	/*
+	 * What a load would cost beyond the missing objects' own fetch costs,
+	 * such as cached columns that would have to be fetched again with them.
+	 */
+	double surcharge;
+} ByScan;
+
+typedef enum ByOutcome
+{
+	BY_NOTHING_MISSING, /* every object is cached or loading */
+	BY_LOAD,
+	BY_UNPRICED,  /* a missing object has no price yet */
+	BY_UNPAID,	  /* benefit is short of threshold */
+	BY_OUTRANKED, /* the cached objects in the way are worth more */
+	BY_TOO_LARGE
+} ByOutcome;
+
+/* A decision and the two figures that were compared to reach it. */
+typedef struct ByVerdict
+{
+	ByOutcome outcome;
+	double benefit;
+	double threshold;
+	double paid;  /* rent counted toward the missing objects */
+	double price; /* what loading them would cost */
+} ByVerdict;
+
+/* Told of each change of state.  It must not call back into the cache. */
+typedef struct ByListener
+{
+	void (*load)(void *arg, ByObjectId object);
+	void (*evict)(void *arg, ByObjectId object, double utility);
+	void *arg;
+} ByListener;
+
+typedef struct ByEpisode
+{
+	int64_t start_scan;
+	int64_t end_scan; /* the latest access, while it is open */
+	double yield;
+	double lar;
+	bool open;
+} ByEpisode;
+
+/* What the views show of an object.  A figure that does not apply is NaN. */
+typedef struct ByFigures
+{
+	int64_t scans;
+	double yield;
+	double rent;
+	double byu;
+	double byhr;
+	double rate_profile;
+	double larp;
+	double lar;
+	int nepisodes;
+	ByEpisode episodes[BY_MAX_EPISODES]; /* oldest first */
+} ByFigures;
+
+/* Moves one field to or from saved state, whichever the caller is doing. */
+typedef void (*ByTransfer)(void *arg, void *field, size_t size);
+
+extern size_t by_cache_memory_size(int max_objects);
+extern ByCache *by_cache_init(void *memory, int max_objects,
+							  const ByCacheConfig *config);
+
+/* Keeps what is cached, but for what a lower capacity forces out. */
+extern void by_cache_configure(ByCache *cache, const ByCacheConfig *config,
+							   const ByListener *listener);
+
+/*
+ * Tracks a new, absent, unpriced object; BY_NO_OBJECT if there is no slot.
+ *
+ * A parent is the part that its dependents share: the row headers under a
+ * table's columns.  It loads with the first of them, at their expense, and is
+ * evicted only after the last.  A scan may also need a parent alone.
+ */
+extern ByObjectId by_cache_add(ByCache *cache, ByObjectId parent);
+
+/* Forgets an object in any state.  Remove dependents before their parent. */
+extern void by_cache_remove(ByCache *cache, ByObjectId object);
+
+/* Allowed in any state.  Follow growth with by_cache_trim(). */
+extern void by_cache_set_price(ByCache *cache, ByObjectId object,
+							   int64_t size_bytes, double fetch_cost);
+extern void by_cache_set_pinned(ByCache *cache, ByObjectId object,
+								bool pinned);
+extern void by_cache_set_region(ByCache *cache, ByObjectId object, int region);
+
+/* Advances time by one scan and attributes its yield. */
+extern void by_cache_observe(ByCache *cache, const ByScan *scan);
+
+/*
+ * Decides on the absent objects of a scan that has been observed.  It may be
+ * repeated, with no yield, once they have prices.  On BY_LOAD the victims are
+ * absent, the chosen objects are loading, and the listener has heard of each.
+ */
+extern ByVerdict by_cache_decide(ByCache *cache, const ByScan *scan,
+								 const ByListener *listener);
+
+/* Fills in paid and price only, and changes nothing. */
+extern ByVerdict by_cache_standing(const ByCache *cache, const ByScan *scan);
+
+/* Reserves room whatever the rent: BY_LOAD, unless the objects cannot fit. */
+extern ByVerdict by_cache_demand(ByCache *cache, const ByScan *scan,
+								 const ByListener *listener);
+
+/* A loading object has arrived. */
+extern void by_cache_loaded(ByCache *cache, ByObjectId object,
+							double delay_ms);
+
+/* A cached object has been compared with its source. */
+extern void by_cache_validated(ByCache *cache, ByObjectId object, bool changed,
+							   double delay_ms);
+
+/*
+ * Makes an object absent at the caller's wish.  Cancelling a load keeps the
+ * rent paid toward it; dropping a cached object starts it from nothing.
+ */
+extern void by_cache_drop(ByCache *cache, ByObjectId object);
+
+/* Evicts until the cache is within its capacity, pinned objects last. */
+extern void by_cache_trim(ByCache *cache, const ByListener *listener);
+
+/* Is this absent object's history no longer worth its slot? */
+extern bool by_cache_prunable(const ByCache *cache, ByObjectId object);
+
+/* Does the object's policy load whatever a scan needs, with no rent due? */
+extern bool by_cache_is_inline(const ByCache *cache, ByObjectId object);
+
+extern ByObjectState by_cache_state(const ByCache *cache, ByObjectId object);
+extern int64_t by_cache_object_bytes(const ByCache *cache, ByObjectId object);
+extern double by_cache_fetch_cost(const ByCache *cache, ByObjectId object);
+extern int64_t by_cache_used_bytes(const ByCache *cache); /* with reserved */
+extern int64_t by_cache_clock(const ByCache *cache);
+extern void by_cache_figures(const ByCache *cache, ByObjectId object,
+							 ByFigures *figures);
+
+/*
+ * Saved state.  To restore, transfer the clock into a new cache, then add each
+ * object, parents first, and transfer it.  A loading object comes back absent.
+ */
+extern void by_cache_transfer_clock(ByCache *cache, ByTransfer transfer,
+									void *arg);
+extern void by_cache_transfer_object(ByCache *cache, ByObjectId object,
+									 bool restoring, ByTransfer transfer,
+									 void *arg);
+
+#endif /* BY_POLICY_CACHE_H */
