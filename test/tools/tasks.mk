@@ -1,0 +1,41 @@
+# The targets that PGXS lacks.  doc/contributing.md describes them.
+
+export PG_CONFIG
+export BY_REGRESS_OPTS = $(SUITE_OPTS)
+
+UNIT_TESTS = $(wildcard test/unit/*_test.c)
+UNIT_SUPPORT = $(filter-out $(UNIT_TESTS),$(wildcard test/unit/*.c src/policy/*.c))
+TESTS = $(sort $(wildcard test/t/*.pl)) $(sort $(wildcard test/sql/*.sql)) \
+	$(sort $(wildcard test/specs/*.spec)) $(UNIT_TESTS)
+
+# PostgreSQL's headers are left out, which proves that src/policy needs none.
+PROGRAM_FLAGS = -O2 -g -Wall -D_GNU_SOURCE -Isrc $(COPT)
+
+# A second make builds, since PGXS may have arrived after this one began.
+BUILD = $(MAKE) -s --no-print-directory -j2 all .build/bin/relay
+
+.PHONY: test fuzz soak
+
+.build/bin/relay: test/relay/relay.c
+	mkdir -p $(@D)
+	$(CC) $(PROGRAM_FLAGS) -o $@ $<
+
+.build/unit/%.o: %.c $(wildcard test/unit/*.h src/policy/*.h)
+	mkdir -p $(@D)
+	$(CC) $(PROGRAM_FLAGS) -c -o $@ $<
+
+.build/bin/%_test: .build/unit/test/unit/%_test.o $(UNIT_SUPPORT:%.c=.build/unit/%.o)
+	mkdir -p $(@D)
+	$(CC) $(PROGRAM_FLAGS) -o $@ $^ -lm
+
+.PRECIOUS: .build/unit/%.o
+
+fuzz: TESTS = $(wildcard test/t/*differential*.pl)
+fuzz: export BY_FUZZ_QUERIES ?= 100000
+soak: TESTS = $(wildcard test/t/*soak*.pl)
+soak: export BY_SOAK_SECONDS ?= 600
+
+test fuzz soak:
+	@test/tools/need test
+	@$(BUILD) $(patsubst test/unit/%.c,.build/bin/%,$(filter %_test.c,$(TESTS)))
+	@test/tools/sandbox $@ test/tools/run-tests $(TESTS)
