@@ -28,6 +28,7 @@ typedef int32_t ByObjectId;
 #define BY_NO_OBJECT (-1)
 #define BY_MAX_REGIONS 8
 #define BY_MAX_EPISODES 4
+#define BY_MAX_SAMPLES 4
 
 typedef enum ByObjectState
 {
@@ -42,14 +43,45 @@ typedef enum ByAttribution
 	BY_ATTRIBUTE_PROPORTIONAL
 } ByAttribution;
 
+/* What online_by and space_eff_by hand their whole-object requests to. */
+typedef enum ByObjectAlgorithm
+{
+	BY_OBJECT_GDS,
+	BY_OBJECT_MARKING
+} ByObjectAlgorithm;
+
+typedef enum ByRegionSizing
+{
+	BY_SIZE_EQUALLY,
+	BY_SIZE_BY_REQUESTS,
+	BY_SIZE_BY_BYTES
+} ByRegionSizing;
+
+/* Start from by_cache_default_config(). */
 typedef struct ByCacheConfig
 {
 	int64_t capacity_bytes;
 	int policy; /* a position in the registry */
 	ByAttribution attribution;
+	ByObjectAlgorithm object_algorithm;
+	int seed;
+	double episode_decay;	/* Rate-Profile's c */
+	int episode_idle_scans; /* Rate-Profile's k */
+	int hot_list_size;		/* 0 for no HotList */
+	int lnc_samples;		/* LNC's K, at most BY_MAX_SAMPLES */
+	double lnc_size_skew;	/* LNC's b */
+	double delay_smoothing; /* LNC's r */
+
+	/* Region 0 follows "policy"; the named regions count from 1. */
+	int named_regions;
+	int region_policies[BY_MAX_REGIONS];
+	ByRegionSizing region_sizing;
 } ByCacheConfig;
 
-/* One foreign scan.  It hits only if all its objects are cached. */
+/*
+ * One foreign scan.  It hits only if all its objects are cached.  If they are
+ * and it still missed, the copy was stale, and its yield is credited to none.
+ */
 typedef struct ByScan
 {
 	int nobjects;
@@ -121,6 +153,11 @@ typedef struct ByFigures
 /* Moves one field to or from saved state, whichever the caller is doing. */
 typedef void (*ByTransfer)(void *arg, void *field, size_t size);
 
+/* The registry.  A name is NULL past its end, and an unknown name is -1. */
+extern const char *by_policy_name(int policy);
+extern int by_policy_number(const char *name);
+
+extern ByCacheConfig by_cache_default_config(void);
 extern size_t by_cache_memory_size(int max_objects);
 extern ByCache *by_cache_init(void *memory, int max_objects,
 							  const ByCacheConfig *config);
@@ -179,6 +216,12 @@ extern void by_cache_validated(ByCache *cache, ByObjectId object, bool changed,
  * rent paid toward it; dropping a cached object starts it from nothing.
  */
 extern void by_cache_drop(ByCache *cache, ByObjectId object);
+
+/*
+ * Drops a cached object whose source has changed.  As after an eviction, what
+ * its load has not repaid is added to the price of the next.
+ */
+extern void by_cache_write_off(ByCache *cache, ByObjectId object);
 
 /* Evicts until the cache is within its capacity, pinned objects last. */
 extern void by_cache_trim(ByCache *cache, const ByListener *listener);

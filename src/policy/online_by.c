@@ -1,0 +1,37 @@
+/*-------------------------------------------------------------------------
+ *
+ * online_by.c
+ *	  OnlineBY, figure 2 of the bypass paper: buy once the rent equals the
+ *price.
+ *
+ * Each time an object's yields add up to its fetch cost, the object algorithm
+ * sees one request for the whole of it.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "policy/policy.h"
+
+/* Shares of a yield need not add up to it exactly. */
+#define ROUNDING 1e-12
+
+static bool
+rent_covers_price(ByCache *cache, const ByPurchase *purchase,
+				  ByVerdict *verdict)
+{
+	return verdict->paid >= verdict->price * (1 - ROUNDING);
+}
+
+static bool
+completes_request(ByCache *cache, ByObject *object, double yield)
+{
+	object->rent += yield;
+	if (yield <= 0 || object->rent < object->fetch_cost)
+		return false;
+	object->rent =
+		object->fetch_cost > 0 ? fmod(object->rent, object->fetch_cost) : 0;
+	return true;
+}
+
+const ByPolicy by_online_by_policy = {.name = "online_by",
+									  .appraise = rent_covers_price,
+									  .is_request = completes_request};
