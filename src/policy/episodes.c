@@ -1,8 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * episodes.c
- *	  Sections 4.2 and 4.3 of the bypass paper: an absent object's bursts of
- *use.
+ *	  An absent object's bursts of use: section 4.3 of the bypass paper.
  *
  * Equation 4 is read as (sum of y - f) / ((t - tS) * s).  As printed, with
  * f/s outside the division by time, it would load an object only if the

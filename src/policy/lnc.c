@@ -95,5 +95,5 @@ static const ByOrder w3_u_order = {
 
 const ByPolicy by_lnc_r_policy = {.name = "lnc_r", .order = &r_order};
 const ByPolicy by_lnc_r_w3_policy = {.name = "lnc_r_w3", .order = &w3_order};
-const ByPolicy by_lnc_r_w3_u_policy = {.name = "lnc_r_w3_u",
-									   .order = &w3_u_order};
+const ByPolicy by_lnc_r_w3_u_policy = {
+	.name = "lnc_r_w3_u", .order = &w3_u_order, .adapts_ttl = true};

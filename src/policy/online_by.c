@@ -1,8 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * online_by.c
- *	  OnlineBY, figure 2 of the bypass paper: buy once the rent equals the
- *price.
+ *	  OnlineBY, figure 2 of the bypass paper: buy when rent equals price.
  *
  * Each time an object's yields add up to its fetch cost, the object algorithm
  * sees one request for the whole of it.

@@ -165,6 +165,7 @@ typedef struct ByPolicy
 	bool (*is_request)(ByCache *cache, ByObject *object, double yield);
 
 	bool must_outrank; /* the benefit must exceed each victim's value */
+	bool adapts_ttl;   /* in the simulator; live, every policy does */
 } ByPolicy;
 
 /* For division: an empty object counts as one byte. */
