@@ -14,6 +14,7 @@
  *		stall N		forward N more bytes, then hold everything
  *		resume		undo refuse and stall; held bytes flow again
  *		target N	send new connections to port N
+ *		detach		take no more commands, and run until killed
  *
  * The reply to each is one line of counter names and values.
  */
@@ -71,6 +72,7 @@ typedef struct Link
 static Link links[MAX_LINKS];
 static int nlinks;
 
+static int command_fd = STDIN_FILENO;
 static int server_port;
 static bool refusing;
 static int64_t round_trip_us;
@@ -323,6 +325,11 @@ obey(const char *command, int64_t argument)
 	}
 	else if (strcmp(command, "target") == 0)
 		server_port = (int) argument;
+	else if (strcmp(command, "detach") == 0)
+	{
+		command_fd = -1;
+		setsid();
+	}
 	else if (strcmp(command, "status") != 0)
 		errx(EXIT_FAILURE, "unknown command \"%s\"", command);
 }
@@ -366,7 +373,7 @@ run_once(int listener)
 	struct timespec timeout;
 	nfds_t n = 0;
 
-	polled[n++] = (struct pollfd){.fd = STDIN_FILENO, .events = POLLIN};
+	polled[n++] = (struct pollfd){.fd = command_fd, .events = POLLIN};
 	polled[n++] = (struct pollfd){.fd = listener, .events = POLLIN};
 	for (int i = 0; i < nlinks; i++)
 	{

@@ -67,7 +67,7 @@ sub new ($class, %options)
 	my $preload = $options{preload} // 'bypass_yield';
 
 	$self->{remote} = $options{remote_node}
-	  // _start_remote("${prefix}remote", %options);
+	  // start_remote("${prefix}remote", %options);
 	$self->{relay} = BypassYield::Relay->new($self->{remote}->port);
 	$self->{local} = start_node(
 		"${prefix}local",
@@ -76,12 +76,9 @@ sub new ($class, %options)
 		conf      => "shared_preload_libraries = '$preload'\n"
 		  . ($options{local_conf} // ''));
 
-	$self->local_sql(
-		'CREATE EXTENSION '
-		  . (
-			$preload =~ /bypass_yield/
-			? 'bypass_yield CASCADE'
-			: 'postgres_fdw'));
+	$self->{has_cache} = $preload =~ /bypass_yield/;
+	$self->local_sql('CREATE EXTENSION '
+		  . ($self->has_cache ? 'bypass_yield CASCADE' : 'postgres_fdw'));
 	$self->create_server(
 		'remote',
 		options  => $options{server_options},
@@ -93,6 +90,10 @@ sub new ($class, %options)
 
 Start a single cluster.  The options are C<conf>, C<initdb>, C<streaming> and
 C<install>, as above.
+
+=item BypassYield::Pair::start_remote($name, %options)
+
+Start a remote alone, for C<remote_node>.  The options are those of C<new>.
 
 =cut
 
@@ -117,7 +118,7 @@ sub start_node ($name, %options)
 	return $node;
 }
 
-sub _start_remote ($name, %options)
+sub start_remote ($name, %options)
 {
 	my $node = start_node(
 		$name,
@@ -145,6 +146,14 @@ sub _start_remote ($name, %options)
 
 The two PostgreSQL::Test::Cluster objects and the BypassYield::Relay.
 
+=item has_cache
+
+Whether the local side has the extension.
+
+=item discard
+
+Stop the local cluster and free its disk space before the program ends.
+
 =item local_sql($sql), remote_sql($sql)
 
 Run SQL as the superuser on a new connection and return the output.  Die on an
@@ -163,6 +172,15 @@ The assertions of BypassYield::Session, each on a new connection.
 sub local_node  ($self) { return $self->{local} }
 sub remote_node ($self) { return $self->{remote} }
 sub relay       ($self) { return $self->{relay} }
+
+sub has_cache ($self) { return $self->{has_cache} }
+
+sub discard ($self)
+{
+	$self->{local}->stop;
+	$self->{local}->clean_node;
+	return;
+}
 
 sub local_sql ($self, $sql)
 {
@@ -273,9 +291,9 @@ sub configure ($self, %settings)
 	return;
 }
 
-=item summary
+=item local_row($sql), summary
 
-The row of C<bypass_yield.summary>, as a hash.
+The one row of a local query, or of C<bypass_yield.summary>, as a hash.
 
 =item wait_for_workers
 
@@ -287,14 +305,15 @@ Poll a local query until it returns true.  Die at the time-out.
 
 =cut
 
-sub summary ($self)
+sub local_row ($self, $sql)
 {
 	my $fields = $self->local_sql(
-		'SELECT key, value FROM bypass_yield.summary s, json_each_text(to_json(s))'
-	);
+		"SELECT key, value FROM ($sql) r, json_each_text(to_json(r))");
 
 	return { map { split /\|/, $_, 2 } split /\n/, $fields };
 }
+
+sub summary ($self) { return $self->local_row('TABLE bypass_yield.summary') }
 
 sub wait_for_workers ($self)
 {

@@ -29,11 +29,16 @@ The port to connect to.
 
 sub new ($class, $server_port)
 {
-	open2(my $replies, my $commands, '.build/bin/relay', $server_port);
+	my $pid =
+	  open2(my $replies, my $commands, '.build/bin/relay', $server_port);
 	my $port = <$replies> // croak 'the relay did not start';
 
-	return
-	  bless { port => $port + 0, replies => $replies, commands => $commands },
+	return bless {
+		pid      => $pid,
+		port     => $port + 0,
+		replies  => $replies,
+		commands => $commands
+	  },
 	  $class;
 }
 
@@ -124,6 +129,18 @@ sub stall_after ($self, $bytes) { return $self->_command("stall $bytes") }
 sub wait_for_stall ($self)
 {
 	return wait_until('the relay stalls', sub { $self->counters->{held} });
+}
+
+=item detach
+
+Let the relay outlive this program.  Returns its process id.
+
+=cut
+
+sub detach ($self)
+{
+	$self->_command('detach');
+	return $self->{pid};
 }
 
 =back

@@ -68,6 +68,10 @@ failed one still run.  A lost connection is an error, and ends the session.
 
 The two halves of C<attempt>, for a statement that blocks.
 
+=item is_busy
+
+Whether C<finish> would have to wait.
+
 =item quit
 
 Disconnect.  This also happens when the object goes out of scope.
@@ -104,6 +108,12 @@ sub _has_replied ($self)
 {
 	return !grep { substr($self->{$_}, -length $END_MARK) ne $END_MARK }
 	  qw(stdout stderr);
+}
+
+sub is_busy ($self)
+{
+	$self->{psql}->pump_nb;
+	return !$self->_has_replied && $self->{psql}->pumpable;
 }
 
 sub finish ($self)

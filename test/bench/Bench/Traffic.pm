@@ -1,0 +1,165 @@
+package Bench::Traffic;
+
+# The workload's bytes and time, with the cache and with its rivals.
+
+use v5.36;
+
+use List::Util qw(reduce);
+
+use BypassYield::Console qw(megabytes);
+use Bench::Plot;
+use Bench::Report qw(check_answers heading paragraph table target);
+use Bench::Setup
+  qw(baseline cache_sizes cached_replay replay_on settings workload);
+use Bench::Views;
+
+my %LARGE_FETCHES = (fetch_size => 10_000);
+my %TUNED         = (%LARGE_FETCHES, use_remote_estimate => 'true');
+my %SKY_TARGET_MB = ('40MB' => 36, '13MB' => 55);
+my $ROUND_TRIP_MS = 20;
+
+# ANALYZE is left out of the bytes, to postgres_fdw's advantage.
+sub analysed_pair ()
+{
+	my $pair = workload()->plain_pair;
+
+	$pair->local_sql(
+		q{SELECT 'ANALYZE ' || ftrelid::regclass FROM pg_foreign_table \gexec}
+	);
+	return $pair;
+}
+
+sub fewest_bytes (@replays)
+{
+	return reduce { $b->{bytes} < $a->{bytes} ? $b : $a } @replays;
+}
+
+sub row ($replay, $best)
+{
+	my $summary = $replay->{summary};
+	my $disk    = $summary ? $summary->{cached_bytes} : $replay->{disk_bytes};
+
+	return [
+		$replay->{name},
+		megabytes($replay->{bytes}),
+		sprintf('%.0f%%', 100 * (1 - $replay->{bytes} / $best->{bytes})),
+		$replay->{round_trips},
+		sprintf('%.1f', $replay->{seconds}),
+		defined $disk         ? megabytes($disk) : '',
+		$replay == baseline() ? '' : check_answers($replay, baseline())
+	];
+}
+
+sub is_reference_workload ()
+{
+	return
+		 ($ENV{WORKLOAD} // '') =~ m{\bshared/sky/?$}
+	  && !$ENV{ROWS}
+	  && !$ENV{QUERIES};
+}
+
+sub report_caches (@sizes)
+{
+	my @rows;
+
+	for my $size (@sizes)
+	{
+		my $replay  = cached_replay($size);
+		my $summary = $replay->{summary};
+
+		push @rows,
+		  [
+			$size, @$summary{qw(hits bypasses loads evictions)},
+			map { megabytes($_) }
+			  @$summary{qw(bypass_bytes load_bytes validation_bytes)}
+		  ];
+		target(
+			"MB for the reference workload with a cache of $size",
+			$replay->{bytes} / 1e6,
+			$SKY_TARGET_MB{$size}
+		) if $SKY_TARGET_MB{$size} && is_reference_workload();
+	}
+	paragraph('As `bypass_yield.summary` has it:');
+	table(
+		[
+			'Cache',     'Hits',      'Bypasses', 'Loads',
+			'Evictions', 'Bypass MB', 'Load MB',  'Check MB'
+		],
+		@rows);
+	return;
+}
+
+sub report ($best, @rivals)
+{
+	my @replays = (@rivals, map { cached_replay($_) } cache_sizes());
+	my @errors  = baseline()->errors;
+
+	paragraph(
+		sprintf '%d queries on %s MB of tables. Savings are against "%s".',
+		scalar workload()->queries,
+		megabytes(workload()->table_bytes),
+		$best->{name});
+	paragraph(
+		@errors . " queries fail without the cache. The first: $errors[0]")
+	  if @errors;
+	table(
+		[
+			'Setup',   'MB',      'Saved', 'Round trips',
+			'Seconds', 'Disk MB', 'Answers'
+		],
+		map { row($_, $best) } @replays);
+	report_caches(cache_sizes());
+	Bench::Plot::write_svg("$ENV{BY_OUTPUT}/bytes.svg", @replays);
+	return;
+}
+
+sub replay ()
+{
+	heading('Bytes on the link');
+	my @plain = (
+		baseline(),
+		replay_on('postgres_fdw, analysed', analysed_pair()),
+		replay_on('postgres_fdw, tuned',    workload()->plain_pair(%TUNED)));
+	my $views = Bench::Views::replay(workload(), baseline());
+
+	return report(fewest_bytes(@plain), @plain, $views);
+}
+
+sub cache_only ()
+{
+	heading('Bytes on the link, without the rivals');
+	return report(baseline(), baseline());
+}
+
+sub delayed_row ($name, $pair)
+{
+	$pair->relay->delay($ROUND_TRIP_MS);
+	my $replay = replay_on($name, $pair);
+
+	return [
+		$name,
+		sprintf('%.1f', $replay->{seconds}),
+		$replay->{round_trips},
+		megabytes($replay->{bytes}),
+		check_answers($replay, baseline())
+	];
+}
+
+# Both sides have large fetches, postgres_fdw's fastest setting on a slow link.
+sub latency ()
+{
+	my ($size) = cache_sizes();
+	my $cached = workload()->cached_pair(settings(), cache_size => $size);
+
+	heading("Time at a $ROUND_TRIP_MS ms round trip");
+	$cached->local_sql(
+		"ALTER SERVER remote OPTIONS (fetch_size '$LARGE_FETCHES{fetch_size}')"
+	);
+	return table(
+		[ 'Setup', 'Seconds', 'Round trips', 'MB', 'Answers' ],
+		delayed_row("cache of $size", $cached),
+		delayed_row('postgres_fdw',   workload()->plain_pair(%LARGE_FETCHES))
+	);
+}
+
+1;

@@ -1,0 +1,46 @@
+# The benchmark.  doc/benchmark.md describes its parts and their method.
+#
+# Usage, in the sandbox: bench.pl PART...
+
+use v5.36;
+
+use lib 'test/bench';
+use List::Util qw(pairkeys);
+
+use BypassYield::Console qw(run_program);
+use Bench::Loads;
+use Bench::Policies;
+use Bench::Regret;
+use Bench::Report;
+use Bench::Speed;
+use Bench::Traffic;
+
+my @USUAL = (
+	replay     => \&Bench::Traffic::replay,
+	papers     => \&Bench::Policies::papers,
+	policies   => \&Bench::Policies::simulated,
+	predict    => \&Bench::Policies::prediction,
+	loads      => \&Bench::Loads::bytes,
+	regret     => \&Bench::Regret::bytes,
+	hits       => \&Bench::Speed::hits,
+	overhead   => \&Bench::Speed::overhead,
+	throughput => \&Bench::Speed::throughput);
+my @ON_REQUEST = (
+	cache   => \&Bench::Traffic::cache_only,
+	latency => \&Bench::Traffic::latency,
+	scale   => \&Bench::Loads::scale);
+my %PARTS = (@USUAL, @ON_REQUEST);
+
+run_program(
+	sub {
+		my @names = @ARGV ? @ARGV : pairkeys @USUAL;
+
+		for my $name (grep { !$PARTS{$_} } @names)
+		{
+			die "there is no part \"$name\"; choose from: ",
+			  join(' ', pairkeys @USUAL, @ON_REQUEST), "\n";
+		}
+		Bench::Report::begin();
+		$PARTS{$_}->() for @names;
+		return Bench::Report::end();
+	});
