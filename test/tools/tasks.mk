@@ -14,7 +14,8 @@ PROGRAM_FLAGS = -O2 -g -Wall -D_GNU_SOURCE -Isrc $(COPT)
 # A second make builds, since PGXS may have arrived after this one began.
 BUILD = $(MAKE) -s --no-print-directory -j2 all .build/bin/relay
 
-.PHONY: test fuzz soak
+.PHONY: test fuzz soak demo demo-stop bench lint dist deb \
+	chroot test-17 test-cross test-packages
 
 .build/bin/relay: test/relay/relay.c
 	mkdir -p $(@D)
@@ -39,3 +40,47 @@ test fuzz soak:
 	@test/tools/need test
 	@$(BUILD) $(patsubst test/unit/%.c,.build/bin/%,$(filter %_test.c,$(TESTS)))
 	@test/tools/sandbox $@ test/tools/run-tests $(TESTS)
+
+demo bench:
+	@test/tools/need demo
+	@$(BUILD)
+	@test/tools/sandbox $@ perl test/$@/$@.pl $(PARTS)
+
+demo-stop:
+	@test/tools/sandbox demo --stop
+
+lint:
+	@test/tools/need lint
+	@test/tools/lint
+
+dist:
+	@test/tools/need dist
+	@test/tools/package dist
+
+deb:
+	@test/tools/need deb
+	@$(BUILD)
+	@test/tools/package deb
+
+# The tests that depend most on what the remote server says.
+CROSS_TESTS = $(wildcard test/t/*remote_version*.pl test/t/*differential*.pl)
+
+# The arguments are the local version and the remote one.
+TEST_IN_CHROOT = test/tools/chroot make test TESTS='$(wildcard $(TESTS))' \
+	PG_CONFIG=/usr/lib/postgresql/$(1)/bin/pg_config \
+	BY_REMOTE_INSTALL=/usr/lib/postgresql/$(2)
+
+chroot:
+	@test/tools/need chroot
+	@test/tools/chroot test/tools/need test dist deb unpack
+
+test-17: chroot
+	@$(call TEST_IN_CHROOT,17,17)
+
+test-cross: TESTS = $(CROSS_TESTS)
+test-cross: chroot
+	@$(call TEST_IN_CHROOT,17,15)
+	@$(call TEST_IN_CHROOT,15,17)
+
+test-packages: chroot
+	@test/tools/chroot test/package/check
