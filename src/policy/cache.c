@@ -16,6 +16,7 @@ ByCacheConfig
 by_cache_default_config(void)
 {
 	return (ByCacheConfig){.capacity_bytes = INT64_C(1) << 30,
+						   .thrash_guard = true,
 						   .episode_decay = 0.5,
 						   .episode_idle_scans = 1000,
 						   .lnc_samples = 3,

@@ -14,7 +14,8 @@ price_purchase(const ByCache *cache, int nobjects, const ByObjectId *objects,
 	ByPurchase purchase = {.nobjects = nobjects,
 						   .objects = objects,
 						   .surcharge = surcharge,
-						   .fetch_cost = surcharge};
+						   .fetch_cost = surcharge,
+						   .start_scan = cache->now.scan};
 
 	for (int i = 0; i < nobjects; i++)
 	{
@@ -24,7 +25,11 @@ price_purchase(const ByCache *cache, int nobjects, const ByObjectId *objects,
 			continue;
 		purchase.paid += object->rent;
 		purchase.fetch_cost += object->fetch_cost;
-		purchase.debt += object->debt;
+		if (cache->config.thrash_guard)
+			purchase.debt += object->debt;
+		if (object->in_episode &&
+			object->episodes[0].start_scan < purchase.start_scan)
+			purchase.start_scan = object->episodes[0].start_scan;
 		purchase.size_bytes =
 			by_add_bytes(purchase.size_bytes, object->size_bytes);
 	}

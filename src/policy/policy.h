@@ -123,6 +123,7 @@ typedef struct ByPurchase
 	double fetch_cost; /* with the surcharge */
 	double debt;
 	int64_t size_bytes;
+	int64_t start_scan; /* of the oldest of their current episodes */
 } ByPurchase;
 
 /*
@@ -164,8 +165,11 @@ typedef struct ByPolicy
 	/* Is this yield of a cached object a request for it?  NULL is always. */
 	bool (*is_request)(ByCache *cache, ByObject *object, double yield);
 
-	bool must_outrank; /* the benefit must exceed each victim's value */
-	bool adapts_ttl;   /* in the simulator; live, every policy does */
+	/* Asked of each victim in turn; may raise the threshold.  NULL is yes. */
+	bool (*may_evict)(const ByCache *cache, const ByPurchase *purchase,
+					  const ByObject *victim, ByVerdict *verdict);
+
+	bool adapts_ttl; /* in the simulator; live, every policy does */
 } ByPolicy;
 
 /* For division: an empty object counts as one byte. */

@@ -28,7 +28,6 @@ purchase_lar(const ByCache *cache, const ByPurchase *purchase)
 {
 	double savings = 0;
 	double overhead = purchase->surcharge;
-	double scans = 1;
 
 	for (int i = 0; i < purchase->nobjects; i++)
 	{
@@ -40,13 +39,10 @@ purchase_lar(const ByCache *cache, const ByPurchase *purchase)
 			!object->in_episode)
 			overhead += object->fetch_cost;
 		else
-		{
 			savings += by_lar(cache, object) * by_size(object);
-			scans = fmax(scans, by_interval(object->episodes[0].start_scan,
-											cache->now.scan));
-		}
 	}
-	return (savings - overhead / scans) /
+	return (savings -
+			overhead / by_interval(purchase->start_scan, cache->now.scan)) /
 		   fmax((double) purchase->size_bytes, 1);
 }
 
@@ -62,9 +58,18 @@ predicts_savings(ByCache *cache, const ByPurchase *purchase,
 	return verdict->benefit > 0;
 }
 
+static bool
+outranks(const ByCache *cache, const ByPurchase *purchase,
+		 const ByObject *victim, ByVerdict *verdict)
+{
+	verdict->threshold =
+		fmax(verdict->threshold, by_rank(cache, victim).value);
+	return verdict->benefit > verdict->threshold;
+}
+
 static const ByOrder order = {.rank = rank_by_rate, .ages = true};
 
 const ByPolicy by_rate_profile_policy = {.name = "rate_profile",
 										 .order = &order,
 										 .appraise = predicts_savings,
-										 .must_outrank = true};
+										 .may_evict = outranks};

@@ -139,7 +139,7 @@ by_cache_write_off(ByCache *cache, ByObjectId object)
 		return;
 
 	/* A parent earns through its dependents, which answer for it. */
-	if (lost->dependents == 0)
+	if (lost->dependents == 0 && cache->config.thrash_guard)
 		lost->debt = fmax(lost->debt + lost->fetch_cost - lost->earned, 0);
 	lost->rent = 0;
 	by_set_state(cache, lost, BY_ABSENT);

@@ -16,7 +16,8 @@ typedef struct ByRoom
 	ByCache *cache;
 	int64_t incoming_bytes[BY_MAX_REGIONS];
 	int64_t total_incoming_bytes;
-	const ByPolicy *judge; /* whose victims must be outranked, if any */
+	const ByPurchase *purchase;
+	const ByPolicy *judge; /* NULL if no policy need agree */
 	ByVerdict *verdict;
 	bool takes_pinned;
 	ByObjectId victims; /* in order, linked by "next" */
@@ -60,16 +61,17 @@ next_in_order(ByRoom *room, int number)
 	return first;
 }
 
+/* A judge can weigh only the objects that its own policy has ranked. */
 static bool
-outranks(ByRoom *room, const ByObject *victim)
+may_evict(const ByRoom *room, const ByObject *victim)
 {
-	double value;
+	const ByPolicy *judge = room->judge;
 
-	if (by_region_policy(room->cache, victim->region) != room->judge)
+	if (!judge || !judge->may_evict ||
+		judge != by_region_policy(room->cache, victim->region))
 		return true;
-	value = by_rank(room->cache, victim).value;
-	room->verdict->threshold = fmax(room->verdict->threshold, value);
-	return room->verdict->benefit > value;
+	return judge->may_evict(room->cache, room->purchase, victim,
+							room->verdict);
 }
 
 /* Takes a region's next victim off the books, if it has one to give. */
@@ -89,7 +91,7 @@ take_victim(ByRoom *room, int region)
 			room->spared = id;
 			continue;
 		}
-		if (!outranks(room, object))
+		if (!may_evict(room, object))
 			return false;
 		by_account(room->cache, object, -1);
 		object->next = BY_NO_OBJECT;
@@ -187,10 +189,7 @@ begin_trial(ByRoom *room, ByCache *cache)
 	room->last_victim = &room->victims;
 }
 
-/*
- * Evicts enough for a purchase that could fit, or nothing.  A judge that must
- * outrank its victims has the best of them put in the verdict's threshold.
- */
+/* Evicts enough for a purchase that could fit, or nothing. */
 bool
 by_make_room(ByCache *cache, const ByPurchase *purchase, const ByPolicy *judge,
 			 ByVerdict *verdict, const ByListener *listener)
@@ -199,7 +198,8 @@ by_make_room(ByCache *cache, const ByPurchase *purchase, const ByPolicy *judge,
 	bool enough = true;
 
 	begin_trial(&room, cache);
-	room.judge = judge && judge->must_outrank ? judge : NULL;
+	room.judge = judge;
+	room.purchase = purchase;
 	room.verdict = verdict;
 	room.total_incoming_bytes = purchase->size_bytes;
 	for (int i = 0; i < purchase->nobjects; i++)

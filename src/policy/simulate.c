@@ -246,5 +246,7 @@ by_simulate(const ByTrace *trace, const BySimulation *simulation,
 		host->poll();
 		replay_scan(&replay, &trace->scans[i], trace->has_versions);
 	}
+	replay.totals.tossed_coins =
+		replay.cache->prng != (uint64_t) simulation->config.seed;
 	return replay.totals;
 }

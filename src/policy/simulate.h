@@ -70,7 +70,8 @@ typedef struct ByTotals
 	int64_t load_bytes;
 	int64_t total_bytes;
 	bool overflowed;
-	double cost; /* the total, weighed by cost per byte */
+	bool tossed_coins; /* another seed could give other totals */
+	double cost;	   /* the total, weighed by cost per byte */
 	double yield_bytes;
 	double hit_yield_bytes;
 	double delay_ms;

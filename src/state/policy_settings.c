@@ -178,6 +178,11 @@ define_bypass_settings(void)
 	define_enum("bypass_yield.object_algorithm",
 				"Sets the eviction order of online_by and space_eff_by.",
 				&object_algorithm, by_object_algorithm_options);
+	DefineCustomBoolVariable(
+		"bypass_yield.thrash_guard",
+		"Raises the price of an object whose last load did not pay for itself.",
+		NULL, &settings.thrash_guard, settings.thrash_guard, PGC_SIGHUP, 0,
+		NULL, NULL, NULL);
 	define_real(
 		"bypass_yield.episode_decay",
 		"Sets the fraction of its peak rate below which an episode ends.",

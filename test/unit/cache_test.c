@@ -119,6 +119,25 @@ test_debt(void)
 }
 
 static void
+test_compensation(void)
+{
+	ByCache *cache = test_cache(test_config("online_by", 100));
+	ByVerdict verdict;
+
+	add_objects(cache, 2, 100);
+	run_each(cache, "ab", 100);
+	run_each(cache, "ab", 150);
+
+	/* b earned 150 in two scans, of which a paid rent during one. */
+	verdict = run_scan(cache, "a", 50);
+	check(verdict.outcome == BY_OUTRANKED && verdict.threshold == 200 + 75,
+		  "a debtor must also make up for its victim's earnings");
+	run_scan(cache, "b", 1e6);
+	check(run_scan(cache, "a", 800).outcome == BY_LOAD,
+		  "but for no more than eight of its fetches");
+}
+
+static void
 test_parents(void)
 {
 	ByCache *cache = test_cache(test_config("online_by", 50));
@@ -258,6 +277,7 @@ main(void)
 	test_loading();
 	test_stale_copy();
 	test_debt();
+	test_compensation();
 	test_parents();
 	test_pins_and_capacity();
 	test_pruning();
