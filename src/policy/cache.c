@@ -27,7 +27,8 @@ by_cache_default_config(void)
 size_t
 by_cache_memory_size(int max_objects)
 {
-	return sizeof(ByCache) + (size_t) max_objects * sizeof(ByObject);
+	return sizeof(ByCache) + (size_t) max_objects * sizeof(ByObject) +
+		   by_queue_memory_size(max_objects);
 }
 
 ByCache *
@@ -169,12 +170,11 @@ by_cache_set_region(ByCache *cache, ByObjectId object, int region)
 static bool
 ranks_below_all_cached(const ByCache *cache, const ByObject *object)
 {
-	ByObjectId root = cache->regions[object->region].queue;
+	ByObjectId least = by_queue_peek(cache, &cache->regions[object->region]);
 
-	return root != BY_NO_OBJECT &&
+	return least != BY_NO_OBJECT &&
 		   by_rank(cache, object).value <
-			   by_rank(cache, &cache->objects[cache->objects[root].least])
-				   .value;
+			   by_rank(cache, &cache->objects[least]).value;
 }
 
 /* The more an object has paid or owes, the longer it is remembered. */

@@ -16,14 +16,10 @@
 #include "policy/cache.h"
 #include "policy/ttl.h"
 
-/* Tiers below these are the eviction order's own. */
-#define BY_TIER_HOT 100
-#define BY_TIER_PINNED 101
-
 /* A place in the eviction order.  The least, field by field, goes first. */
 typedef struct ByRank
 {
-	int tier;
+	int tier; /* under 100 */
 	double value;
 	int64_t tick;
 } ByRank;
@@ -42,12 +38,10 @@ typedef struct ByObject
 	/* Links, which are rebuilt when saved state is restored. */
 	ByObjectId parent;
 	int32_t dependents;
-	int32_t resident_dependents;   /* loading or cached */
-	ByObjectId left, right, least; /* see queue.c */
-	ByObjectId next;			   /* among free slots, or in a ByRoom */
+	int32_t resident_dependents; /* loading or cached */
+	ByObjectId next;			 /* among free slots, or in a ByRoom */
 	bool queued;
 	bool spared;		  /* needed by the purchase under way */
-	ByRank rank;		  /* when it was queued */
 	double priority;	  /* the eviction order's own */
 	int64_t carried_scan; /* the latest that also read a dependent */
 
@@ -110,7 +104,7 @@ struct ByCache
 	int32_t nslots; /* ever used; the rest are untouched memory */
 	ByObjectId free_slot;
 	ByRegion regions[BY_MAX_REGIONS];
-	ByObject objects[];
+	ByObject objects[]; /* then the nodes of queue.c */
 };
 
 /* Absent objects that are loaded together or not at all. */
@@ -192,6 +186,13 @@ by_add_bytes(int64_t a, int64_t b)
 	return a > INT64_MAX - b ? INT64_MAX : a + b;
 }
 
+/* Do pinning or the hot list place it above its eviction order? */
+static inline bool
+by_is_favoured(const ByObject *object)
+{
+	return object->pinned || object->hot_count > 0;
+}
+
 /* registry.c */
 extern const ByPolicy *by_region_policy(const ByCache *cache, int region);
 extern const ByOrder *by_region_order(const ByCache *cache, int region);
@@ -201,6 +202,8 @@ extern const ByOrder by_gds_bytes_order;
 extern const ByOrder by_marking_order;
 
 /* queue.c */
+extern size_t by_queue_memory_size(int max_objects);
+extern ByObjectId by_queue_peek(const ByCache *cache, const ByRegion *region);
 extern ByRank by_rank(const ByCache *cache, const ByObject *object);
 extern void by_queue_add(ByCache *cache, ByObject *object);
 extern void by_queue_remove(ByCache *cache, ByObject *object);

@@ -16,8 +16,34 @@
 #include "policy/policy.h"
 #include "policy/prng.h"
 
-/* Aging a queue may cost this many rankings for each scan, on average. */
-#define AGING_BUDGET 64
+#define TIER_HOT 100
+#define TIER_PINNED 101
+
+/* Aging a longer queue may cost so many rankings a scan, on average. */
+#define SHORT_QUEUE 128
+#define AGING_BUDGET 16
+
+/* Kept apart from the objects, so that a long queue fits the CPU's cache. */
+typedef struct ByNode
+{
+	ByRank rank; /* when it was queued */
+	int64_t size_bytes;
+	ByObjectId left;
+	ByObjectId right;
+	ByObjectId least;
+} ByNode;
+
+size_t
+by_queue_memory_size(int max_objects)
+{
+	return (size_t) max_objects * sizeof(ByNode);
+}
+
+static ByNode *
+nodes_of(const ByCache *cache)
+{
+	return (ByNode *) &cache->objects[cache->max_objects];
+}
 
 ByRank
 by_rank(const ByCache *cache, const ByObject *object)
@@ -35,9 +61,9 @@ static ByRank
 queue_rank(const ByCache *cache, const ByObject *object)
 {
 	if (object->pinned)
-		return (ByRank){BY_TIER_PINNED, 0, object->tick};
+		return (ByRank){TIER_PINNED, 0, object->tick};
 	if (object->hot_count > 0)
-		return (ByRank){BY_TIER_HOT, (double) object->hot_count, object->tick};
+		return (ByRank){TIER_HOT, (double) object->hot_count, object->tick};
 	return by_rank(cache, object);
 }
 
@@ -52,7 +78,7 @@ ranks_below(const ByRank *a, const ByRank *b)
 }
 
 static ByObjectId
-lesser(const ByObject *nodes, ByObjectId a, ByObjectId b)
+lesser(const ByNode *nodes, ByObjectId a, ByObjectId b)
 {
 	if (a == BY_NO_OBJECT || b == BY_NO_OBJECT)
 		return a == BY_NO_OBJECT ? b : a;
@@ -60,16 +86,16 @@ lesser(const ByObject *nodes, ByObjectId a, ByObjectId b)
 }
 
 static ByObjectId
-least_under(const ByObject *nodes, ByObjectId root)
+least_under(const ByNode *nodes, ByObjectId root)
 {
 	return root == BY_NO_OBJECT ? BY_NO_OBJECT : nodes[root].least;
 }
 
 /* Recomputes a node from its children, and returns it. */
 static ByObjectId
-mend(ByObject *nodes, ByObjectId root)
+mend(ByNode *nodes, ByObjectId root)
 {
-	ByObject *node = &nodes[root];
+	ByNode *node = &nodes[root];
 
 	node->least = lesser(nodes, root,
 						 lesser(nodes, least_under(nodes, node->left),
@@ -78,7 +104,7 @@ mend(ByObject *nodes, ByObjectId root)
 }
 
 static bool
-lies_left_of(const ByObject *nodes, ByObjectId a, ByObjectId b)
+lies_left_of(const ByNode *nodes, ByObjectId a, ByObjectId b)
 {
 	if (nodes[a].size_bytes != nodes[b].size_bytes)
 		return nodes[a].size_bytes < nodes[b].size_bytes;
@@ -92,7 +118,7 @@ lies_above(ByObjectId a, ByObjectId b)
 }
 
 static void
-split(ByObject *nodes, ByObjectId root, ByObjectId pivot, ByObjectId *left,
+split(ByNode *nodes, ByObjectId root, ByObjectId pivot, ByObjectId *left,
 	  ByObjectId *right)
 {
 	if (root == BY_NO_OBJECT)
@@ -110,7 +136,7 @@ split(ByObject *nodes, ByObjectId root, ByObjectId pivot, ByObjectId *left,
 }
 
 static ByObjectId
-join(ByObject *nodes, ByObjectId left, ByObjectId right)
+join(ByNode *nodes, ByObjectId left, ByObjectId right)
 {
 	if (left == BY_NO_OBJECT || right == BY_NO_OBJECT)
 		return left == BY_NO_OBJECT ? right : left;
@@ -124,7 +150,7 @@ join(ByObject *nodes, ByObjectId left, ByObjectId right)
 }
 
 static ByObjectId
-insert_node(ByObject *nodes, ByObjectId root, ByObjectId id)
+insert_node(ByNode *nodes, ByObjectId root, ByObjectId id)
 {
 	if (root == BY_NO_OBJECT || lies_above(id, root))
 	{
@@ -140,7 +166,7 @@ insert_node(ByObject *nodes, ByObjectId root, ByObjectId id)
 }
 
 static ByObjectId
-remove_node(ByObject *nodes, ByObjectId root, ByObjectId id)
+remove_node(ByNode *nodes, ByObjectId root, ByObjectId id)
 {
 	if (root == id)
 		return join(nodes, nodes[id].left, nodes[id].right);
@@ -156,14 +182,15 @@ void
 by_queue_add(ByCache *cache, ByObject *object)
 {
 	ByRegion *region = &cache->regions[object->region];
+	ByObjectId id = (ByObjectId) (object - cache->objects);
 
 	if (object->queued || object->state != BY_CACHED ||
 		object->resident_dependents > 0)
 		return;
-	object->rank = queue_rank(cache, object);
+	nodes_of(cache)[id] = (ByNode){.rank = queue_rank(cache, object),
+								   .size_bytes = object->size_bytes};
 	object->queued = true;
-	region->queue = insert_node(cache->objects, region->queue,
-								(ByObjectId) (object - cache->objects));
+	region->queue = insert_node(nodes_of(cache), region->queue, id);
 	region->queue_length++;
 }
 
@@ -175,7 +202,7 @@ by_queue_remove(ByCache *cache, ByObject *object)
 	if (!object->queued)
 		return;
 	object->queued = false;
-	region->queue = remove_node(cache->objects, region->queue,
+	region->queue = remove_node(nodes_of(cache), region->queue,
 								(ByObjectId) (object - cache->objects));
 	region->queue_length--;
 }
@@ -183,15 +210,15 @@ by_queue_remove(ByCache *cache, ByObject *object)
 static void
 rank_afresh(ByCache *cache, ByObjectId root)
 {
-	ByObject *node;
+	ByNode *node;
 
 	if (root == BY_NO_OBJECT)
 		return;
-	node = &cache->objects[root];
+	node = &nodes_of(cache)[root];
 	rank_afresh(cache, node->left);
 	rank_afresh(cache, node->right);
-	node->rank = queue_rank(cache, node);
-	mend(cache->objects, root);
+	node->rank = queue_rank(cache, &cache->objects[root]);
+	mend(nodes_of(cache), root);
 }
 
 /*
@@ -202,10 +229,11 @@ void
 by_queue_age(ByCache *cache, int region)
 {
 	ByRegion *aged = &cache->regions[region];
+	int64_t scans = cache->now.scan - aged->aged_scan;
 
-	if (!by_region_order(cache, region)->ages ||
-		(cache->now.scan - aged->aged_scan) * AGING_BUDGET <
-			aged->queue_length)
+	if (!by_region_order(cache, region)->ages || scans == 0 ||
+		(aged->queue_length > SHORT_QUEUE &&
+		 aged->queue_length > scans * AGING_BUDGET))
 		return;
 	rank_afresh(cache, aged->queue);
 	aged->aged_scan = cache->now.scan;
@@ -213,10 +241,10 @@ by_queue_age(ByCache *cache, int region)
 
 /* A bound of 0 or INT64_MAX excludes nothing, which ends the descent. */
 static ByObjectId
-search(const ByObject *nodes, ByObjectId root, int64_t min_bytes,
+search(const ByNode *nodes, ByObjectId root, int64_t min_bytes,
 	   int64_t max_bytes)
 {
-	const ByObject *node;
+	const ByNode *node;
 
 	if (root == BY_NO_OBJECT || (min_bytes == 0 && max_bytes == INT64_MAX))
 		return least_under(nodes, root);
@@ -238,17 +266,24 @@ search_correcting(ByCache *cache, ByRegion *region, int64_t min_bytes,
 	for (;;)
 	{
 		ByObjectId id =
-			search(cache->objects, region->queue, min_bytes, max_bytes);
+			search(nodes_of(cache), region->queue, min_bytes, max_bytes);
 		ByRank current;
 
 		if (id == BY_NO_OBJECT)
 			return id;
 		current = queue_rank(cache, &cache->objects[id]);
-		if (!ranks_below(&cache->objects[id].rank, &current))
+		if (!ranks_below(&nodes_of(cache)[id].rank, &current))
 			return id;
 		by_queue_remove(cache, &cache->objects[id]);
 		by_queue_add(cache, &cache->objects[id]);
 	}
+}
+
+/* The least by the stored ranks, for a caller that may change nothing. */
+ByObjectId
+by_queue_peek(const ByCache *cache, const ByRegion *region)
+{
+	return least_under(nodes_of(cache), region->queue);
 }
 
 /* The least-ranked object of all, which may be hot or pinned. */
@@ -265,7 +300,7 @@ by_queue_least(ByCache *cache, ByRegion *region, int64_t min_bytes,
 {
 	ByObjectId id = search_correcting(cache, region, min_bytes, max_bytes);
 
-	if (id != BY_NO_OBJECT && cache->objects[id].rank.tier >= BY_TIER_HOT)
+	if (id != BY_NO_OBJECT && by_is_favoured(&cache->objects[id]))
 		return BY_NO_OBJECT;
 	return id;
 }

@@ -56,7 +56,7 @@ next_in_order(ByRoom *room, int number)
 	if (first == BY_NO_OBJECT ||
 		(cache->objects[first].pinned && !room->takes_pinned))
 		return BY_NO_OBJECT;
-	if (order->victim && cache->objects[first].rank.tier < BY_TIER_HOT)
+	if (order->victim && !by_is_favoured(&cache->objects[first]))
 		return order->victim(cache, region, room->incoming_bytes[number]);
 	return first;
 }
@@ -155,7 +155,7 @@ evict(ByCache *cache, ByObjectId id, const ByListener *listener)
 	ByRegion *region = &cache->regions[object->region];
 	double value = by_rank(cache, object).value;
 
-	if (object->rank.tier < BY_TIER_HOT)
+	if (!by_is_favoured(object))
 		region->floor = fmax(region->floor, value);
 	by_cache_write_off(cache, id);
 	if (listener && listener->evict)
