@@ -114,7 +114,8 @@ sub private_bytes ($node)
 	# A child may exit before it is read.
 	return 1024 * max map { /^RssAnon:\s*(\d+)/m }
 	  map {
-		eval { slurp_file("/proc/$_/status") } // ()
+		eval { slurp_file("/proc/$_/status") }
+		  // ()
 	  } @children;
 }
 

@@ -10,7 +10,7 @@ use POSIX      qw(ceil floor log10);
 use BypassYield::Console qw(megabytes);
 
 my ($WIDTH, $HEIGHT) = (920, 460);
-my ($LEFT, $RIGHT, $TOP, $BOTTOM) = (60, 600, 60, 410);
+my ($LEFT, $RIGHT, $TOP, $BOTTOM) = (60, 600, 80, 410);
 my $LINE_HEIGHT = 17;
 my $MAX_POINTS  = 400;
 
@@ -67,7 +67,7 @@ sub curve ($x_of, $y_of, $bytes, $colour)
 	  grep { $_ % $stride == 0 || $_ == $#$bytes } keys @$bytes;
 
 	return
-	  qq{<polyline fill="none" stroke="$colour" stroke-width="2" points="@points"/>};
+	  qq{<polyline clip-path="url(#frame)" fill="none" stroke="$colour" stroke-width="2" points="@points"/>};
 }
 
 # Each label stands by the end of its curve, pushed up if another is there.
@@ -81,7 +81,8 @@ sub series ($x_of, $y_of, @replays)
 		my ($kind) = $replay->{name} =~ /^(\w+)/;
 		my $colour = $COLOURS{$kind}[ $used{$kind}++ % @{ $COLOURS{$kind} } ];
 
-		$label_y = min($y_of->($replay->{bytes}), $label_y - $LINE_HEIGHT);
+		$label_y =
+		  min(max($y_of->($replay->{bytes}), $TOP), $label_y - $LINE_HEIGHT);
 		push @elements, curve($x_of, $y_of, $replay->{cumulative}, $colour),
 		  text($RIGHT + 8, $label_y + 4,
 			qq{fill="$colour"},
@@ -90,11 +91,16 @@ sub series ($x_of, $y_of, @replays)
 	return @elements;
 }
 
+# A replay that costs over twice the first runs off the top, or it would flatten
+# all the others.
 sub write_svg ($path, @replays)
 {
 	my $queries = $#{ $replays[0]{cumulative} };
 	my @x_ticks = grep { $_ <= $queries && $_ == int } ticks($queries);
-	my @y_ticks = ticks(max map { $_->{bytes} / 1e6 } @replays);
+	my @y_ticks = ticks(
+		max(grep { $_ <= 2 * $replays[0]{bytes} }
+			map  { $_->{bytes} } @replays) / 1e6
+		  || 1);
 	my $x_of = sub ($query) { $LEFT + ($RIGHT - $LEFT) * $query / $queries };
 	my $y_of = sub ($bytes) {
 		$BOTTOM - ($BOTTOM - $TOP) * $bytes / 1e6 / $y_ticks[-1];
@@ -105,6 +111,7 @@ sub write_svg ($path, @replays)
 	  qq{<svg xmlns="http://www.w3.org/2000/svg" width="$WIDTH" height="$HEIGHT"},
 	  qq{viewBox="0 0 $WIDTH $HEIGHT" font-family="sans-serif" font-size="13">},
 	  '<rect width="100%" height="100%" fill="white"/>',
+	  qq{<clipPath id="frame"><rect y="$TOP" width="$WIDTH" height="$HEIGHT"/></clipPath>},
 	  axes($x_of, $y_of, \@x_ticks, \@y_ticks),
 	  series($x_of, $y_of, @replays), '</svg>';
 	return close $svg;

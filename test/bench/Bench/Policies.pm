@@ -44,7 +44,12 @@ sub recording ($granularity)
 		paragraph(
 			'The trace has overflowed, so simulations see only its end.')
 		  if $pair->summary->{trace_overwritten};
-		$pair->local_sql('CREATE TABLE recorded AS TABLE bypass_yield.trace');
+		$pair->local_sql(<<~'EOF');
+			CREATE TABLE recorded AS TABLE bypass_yield.trace;
+			UPDATE recorded SET region = CASE relation
+			    WHEN (SELECT mode() WITHIN GROUP (ORDER BY relation) FROM recorded)
+			    THEN 'busiest' ELSE 'others' END;
+			EOF
 		$pair;
 	};
 }

@@ -119,7 +119,12 @@ sub replay ()
 	my @plain = (
 		baseline(),
 		replay_on('postgres_fdw, analysed', analysed_pair()),
-		replay_on('postgres_fdw, tuned',    workload()->plain_pair(%TUNED)));
+		replay_on(
+			'postgres_fdw, large fetches',
+			workload()->plain_pair(%LARGE_FETCHES)),
+		replay_on(
+			'postgres_fdw, remote estimates',
+			workload()->plain_pair(%TUNED)));
 	my $views = Bench::Views::replay(workload(), baseline());
 
 	return report(fewest_bytes(@plain), @plain, $views);

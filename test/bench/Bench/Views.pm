@@ -110,7 +110,7 @@ sub view_sql ($pair, $table, @columns)
 
 	return join ";\n",
 	  "CREATE MATERIALIZED VIEW views.$table AS SELECT $columns FROM $table",
-	  (map { "CREATE INDEX ON views.$table ($_)" }
+	  ( map  { "CREATE INDEX ON views.$table ($_)" }
 		grep { $is_indexed{$_} } @columns),
 	  "ANALYZE views.$table";
 }
