@@ -1,0 +1,98 @@
+/*-------------------------------------------------------------------------
+ *
+ * compat.h
+ *	  Every difference between the supported PostgreSQL versions.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_COMPAT_H
+#define BY_COMPAT_H
+
+#include "catalog/pg_class.h"
+#include "catalog/pg_database.h"
+#include "catalog/pg_foreign_server.h"
+#include "commands/defrem.h"
+#include "executor/executor.h"
+#include "nodes/plannodes.h"
+#include "parser/parse_relation.h"
+#include "utils/acl.h"
+#include "utils/guc.h"
+#include "utils/rel.h"
+
+#if PG_VERSION_NUM < 150000
+#error "bypass_yield needs PostgreSQL 15 or later"
+#endif
+
+#if PG_VERSION_NUM >= 160000
+
+#include "varatt.h"
+
+#define by_owns_relation(oid, role)                                           \
+	object_ownercheck(RelationRelationId, oid, role)
+#define by_owns_server(oid, role)                                             \
+	object_ownercheck(ForeignServerRelationId, oid, role)
+#define by_owns_database(oid, role)                                           \
+	object_ownercheck(DatabaseRelationId, oid, role)
+#define by_guc_malloc(size) guc_malloc(LOG, size)
+#define by_scanned_relids(scan) ((scan)->fs_base_relids)
+#define by_scan_user(scan, rte) ((scan)->checkAsUser)
+#define by_define_index(relid, stmt)                                          \
+	DefineIndex(relid, stmt, InvalidOid, InvalidOid, InvalidOid, -1, false,   \
+				false, false, false, true)
+
+/* The arguments of ExecutorCheckPerms_hook, and the list items among them. */
+#define BY_PERMISSION_PARAMS List *rtable, List *permissions, bool report
+#define BY_PERMISSION_ARGS rtable, permissions, report
+typedef RTEPermissionInfo ByPermission;
+
+static inline void
+by_set_scan_user(ForeignScan *scan, RangeTblEntry *rte, Oid user)
+{
+	scan->checkAsUser = user;
+	scan->fs_base_relids = scan->fs_relids;
+}
+
+static inline List *
+by_query_permissions(Query *query)
+{
+	return query->rteperminfos;
+}
+
+#else
+
+#define by_owns_relation(oid, role) pg_class_ownercheck(oid, role)
+#define by_owns_server(oid, role) pg_foreign_server_ownercheck(oid, role)
+#define by_owns_database(oid, role) pg_database_ownercheck(oid, role)
+#define by_guc_malloc(size) malloc(size)
+#define by_scanned_relids(scan) ((scan)->fs_relids)
+#define by_scan_user(scan, rte) ((rte)->checkAsUser)
+#define by_define_index(relid, stmt)                                          \
+	DefineIndex(relid, stmt, InvalidOid, InvalidOid, InvalidOid, false,       \
+				false, false, false, true)
+
+#define BY_PERMISSION_PARAMS List *permissions, bool report
+#define BY_PERMISSION_ARGS permissions, report
+typedef RangeTblEntry ByPermission;
+
+static inline void
+by_set_scan_user(ForeignScan *scan, RangeTblEntry *rte, Oid user)
+{
+	rte->checkAsUser = user;
+}
+
+static inline List *
+by_query_permissions(Query *query)
+{
+	return query->rtable;
+}
+
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define by_create_wait_event_set(nevents) CreateWaitEventSet(NULL, nevents)
+#else
+#define by_create_wait_event_set(nevents)                                     \
+	CreateWaitEventSet(TopMemoryContext, nevents)
+#endif
+
+#endif /* BY_COMPAT_H */

@@ -1,0 +1,65 @@
+/*-------------------------------------------------------------------------
+ *
+ * foreign.h
+ *	  What the local catalogs say of a foreign table and one remote identity.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STATE_FOREIGN_H
+#define BY_STATE_FOREIGN_H
+
+#include "access/attnum.h"
+#include "nodes/pg_list.h"
+
+#include "state/config.h"
+
+typedef struct ByForeignColumn
+{
+	char *remote_name; /* NULL if dropped */
+	uint64 name_hash;
+	int16 declared_width; /* negative if variable */
+} ByForeignColumn;
+
+/* How to reach a server as one remote identity. */
+typedef struct ByLogin
+{
+	Oid server;
+	Oid mapping;
+	char *server_name;
+	List *options; /* libpq's, as DefElems; includes the password */
+	bool has_password;
+	bool password_required; /* of ordinary roles */
+	uint64 signature;		/* of the options */
+	uint32 endpoint; /* equal for servers that name the same remote database */
+} ByLogin;
+
+typedef struct ByForeignTable
+{
+	Oid relation;
+	ByLogin login;
+	char *remote_schema;
+	char *remote_table;
+	char *remote_name; /* qualified and quoted */
+	uint64
+		signature; /* changes when a copy would no longer be of this table */
+	int natts;
+	ByForeignColumn *columns;
+	ByConfig config;
+} ByForeignTable;
+
+extern bool by_is_postgres_fdw(Oid server);
+extern Oid by_server_of(Oid relation);
+extern uint32 by_endpoint_of(Oid server);
+extern Oid by_mapping_for(Oid user, Oid server);
+extern bool by_login_read(ByLogin *login, Oid mapping);
+extern ByForeignTable *by_foreign_table_read(Oid relation, Oid mapping);
+extern AttrNumber by_foreign_attnum(const ByForeignTable *table,
+									const char *remote_name);
+
+static inline const ByForeignColumn *
+by_foreign_column(const ByForeignTable *table, AttrNumber attnum)
+{
+	return &table->columns[attnum - 1];
+}
+
+#endif /* BY_STATE_FOREIGN_H */

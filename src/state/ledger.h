@@ -1,0 +1,47 @@
+/*-------------------------------------------------------------------------
+ *
+ * ledger.h
+ *	  What a scan needs of the cache, and the account of it once it has run.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STATE_LEDGER_H
+#define BY_STATE_LEDGER_H
+
+#include "state/foreign.h"
+#include "state/shared.h"
+
+/* What a scan reads of one table. */
+typedef struct ByNeed
+{
+	const ByForeignTable *foreign;
+	int ncolumns;
+	AttrNumber *attnums; /* ascending */
+	ByUse *uses;
+	bool joins_whole_row;
+} ByNeed;
+
+typedef struct ByNeeds
+{
+	int ntables;
+	ByNeed *tables;
+	bool sorts_computed_text; /* perhaps, and so by the default collation */
+	bool has_non_ascii;		  /* in a constant, or perhaps in a parameter */
+} ByNeeds;
+
+typedef struct ByScanRecord
+{
+	const ByNeeds *needs;
+	Oid user;
+	bool hit;
+	ByReason reason;
+	int64 yield_bytes;
+	double delay_ms;
+} ByScanRecord;
+
+extern ByReason by_ledger_survey(const ByNeeds *needs, ByTable **tables,
+								 TimestampTz now);
+extern ByVerdict by_ledger_standing(const ByNeeds *needs);
+extern void by_ledger_record(ByScanRecord *record);
+
+#endif /* BY_STATE_LEDGER_H */

@@ -1,0 +1,146 @@
+/*-------------------------------------------------------------------------
+ *
+ * prices.c
+ *	  What objects cost on disk and on the link, as the policy is told it.
+ *
+ * Prices are estimates from row counts and widths.  Once there is a copy,
+ * the sizes of its objects are scaled to add up to its real size.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "state/prices.h"
+#include "state/registry.h"
+
+#define INDEX_ENTRY_BYTES 20
+
+/* The unused ends of a relation's forks, or an index's metapage. */
+#define RELATION_OVERHEAD_BYTES (2.0 * BLCKSZ)
+
+/* A column's share of the statements that describe and fetch it. */
+#define COLUMN_STATEMENT_BYTES 200
+
+/* An object's figures before any scaling. */
+typedef struct Estimate
+{
+	double disk_bytes;
+	double wire_bytes;
+} Estimate;
+
+static Estimate
+estimate_column(const ByColumn *column)
+{
+	const ByTable *table = column->table;
+	double rows = table->estimated_rows * table->estimate_factor;
+	Estimate estimate = {rows * column->disk_width + 1,
+						 rows * column->wire_width + COLUMN_STATEMENT_BYTES};
+
+	if (column->indexed)
+		estimate.disk_bytes +=
+			rows * INDEX_ENTRY_BYTES + RELATION_OVERHEAD_BYTES;
+	return estimate;
+}
+
+static Estimate
+estimate_rows(const ByTable *table)
+{
+	return (Estimate){table->estimated_rows * table->estimate_factor *
+							  BY_ROW_OVERHEAD_BYTES +
+						  RELATION_OVERHEAD_BYTES,
+					  BY_LOAD_OVERHEAD_BYTES};
+}
+
+/* The row headers, and either the copy's columns or all that can be loaded. */
+static Estimate
+estimate_table(const ByTable *table, bool copy_only)
+{
+	Estimate total = estimate_rows(table);
+
+	by_foreach_column(column, table)
+	{
+		if (copy_only ? column->in_copy : column->fidelity.use != BY_USE_NONE)
+		{
+			Estimate estimate = estimate_column(column);
+
+			total.disk_bytes += estimate.disk_bytes;
+			total.wire_bytes += estimate.wire_bytes;
+		}
+	}
+	return total;
+}
+
+static int64
+set_price(const ByColumn *column, Estimate estimate, double disk_scale)
+{
+	int64 size_bytes =
+		(int64) Max(1.0, Min(floor(estimate.disk_bytes * disk_scale), 1e18));
+
+	by_cache_set_price(by_cache, column->object, size_bytes,
+					   estimate.wire_bytes * column->table->cost_per_byte);
+	return size_bytes;
+}
+
+/* For a column that is not in the copy. */
+void
+by_prices_publish_column(ByColumn *column)
+{
+	if (column->priced && !column->table->whole)
+		(void) set_price(column, estimate_column(column),
+						 OidIsValid(column->table->copy.relation)
+							 ? 1.0
+							 : column->table->disk_factor);
+}
+
+void
+by_prices_publish(ByTable *table)
+{
+	bool has_copy = OidIsValid(table->copy.relation);
+	double unassigned_bytes = (double) table->copy.size_bytes;
+
+	Estimate own =
+		table->whole ? estimate_table(table, has_copy) : estimate_rows(table);
+
+	if (!table->self.priced)
+		return;
+	if (has_copy)
+		table->disk_factor =
+			unassigned_bytes / estimate_table(table, true).disk_bytes;
+
+	by_foreach_column(column, table)
+	{
+		if (column->in_copy && !table->whole)
+			unassigned_bytes -= (double) set_price(
+				column, estimate_column(column), table->disk_factor);
+		else
+			by_prices_publish_column(column);
+	}
+	if (has_copy)
+		own.disk_bytes = unassigned_bytes;
+	(void) set_price(&table->self, own, has_copy ? 1.0 : table->disk_factor);
+}
+
+/* What fetching the copy again would move. */
+double
+by_prices_copy_wire_bytes(const ByTable *table)
+{
+	return estimate_table(table, true).wire_bytes;
+}
+
+/* The room that the table's cached and loading objects hold. */
+int64
+by_prices_reserved_bytes(const ByTable *table)
+{
+	int64 bytes = 0;
+
+	if (by_column_state(&table->self) != BY_ABSENT)
+		bytes += by_cache_object_bytes(by_cache, table->self.object);
+	by_foreach_column(column, table)
+	{
+		if (by_cache_state(by_cache, column->object) != BY_ABSENT)
+			bytes += by_cache_object_bytes(by_cache, column->object);
+	}
+	return bytes;
+}

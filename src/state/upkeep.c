@@ -1,0 +1,285 @@
+/*-------------------------------------------------------------------------
+ *
+ * upkeep.c
+ *	  Whether checking and refreshing a copy pays, and what checks have found.
+ *
+ * Refreshing is rent-or-buy again.  A stale copy is refreshed once the
+ * bypasses since it went stale, plus what it had earned before, cover the
+ * price.  Each transfer that goes stale before it has paid for itself makes
+ * the next four times dearer, so a busy table stays remote.
+ *
+ * All of these need the lock.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "utils/timestamp.h"
+
+#include "state/prices.h"
+#include "state/queue.h"
+#include "state/registry.h"
+#include "state/upkeep.h"
+
+#define PENALTY_STEP 4.0
+#define MAX_PENALTY 1024.0
+
+/* How far checks may run ahead of what the hits after them save. */
+#define CHECK_CREDIT_BYTES (256 * 1024.0)
+#define TYPICAL_CHECK_BYTES 1000.0
+
+/* One check in this time is always affordable, for the occasional reader. */
+#define FREE_CHECK_INTERVAL_MS 60000
+
+/* The share of small bypasses that is put toward trying a check again. */
+#define CHECK_RETRY_SHARE 0.02
+
+/* check_share holds on average over this time. */
+#define CHECK_SHARE_WINDOW_MS (10 * 60000)
+
+/* The adaptive TTL is never shorter than this share of max_staleness. */
+#define MIN_TTL_SHARE 0.1
+
+ByEndpoint *
+by_endpoint(uint32 endpoint)
+{
+	return &by_shared->endpoints[endpoint % BY_ENDPOINT_SLOTS];
+}
+
+/* Later than every validation so far, even if the clock has been set back. */
+static TimestampTz
+after_all_validations(uint32 endpoint)
+{
+	return Max(GetCurrentTimestamp(),
+			   by_endpoint(endpoint)->latest_validation);
+}
+
+/* Makes every copy from the endpoint due for a check. */
+void
+by_endpoint_changed(uint32 endpoint)
+{
+	ByEndpoint *slot = by_endpoint(endpoint);
+
+	slot->changed_at = Max(slot->changed_at, after_all_validations(endpoint));
+}
+
+bool
+by_endpoint_may_scan(uint32 endpoint, TimestampTz now)
+{
+	return by_check_share > 0 &&
+		   by_endpoint(endpoint)->scans_paid_until <= now;
+}
+
+static void
+charge_scan_time(uint32 endpoint, double scan_ms)
+{
+	ByEndpoint *slot = by_endpoint(endpoint);
+	TimestampTz window_start = TimestampTzPlusMilliseconds(
+		GetCurrentTimestamp(), -CHECK_SHARE_WINDOW_MS);
+
+	if (by_check_share > 0)
+		slot->scans_paid_until = Max(slot->scans_paid_until, window_start) +
+								 (int64) Min(scan_ms * 1000 / by_check_share,
+											 (double) USECS_PER_DAY);
+}
+
+void
+by_upkeep_invalidate(ByTable *table)
+{
+	table->invalidated_at = after_all_validations(table->endpoint);
+}
+
+/* Has a write, a notification or invalidate() come since the last check? */
+bool
+by_upkeep_is_invalidated(const ByTable *table)
+{
+	const ByEndpoint *endpoint = by_endpoint(table->endpoint);
+
+	return endpoint->committing > 0 ||
+		   table->copy.validated_at <=
+			   Max(endpoint->changed_at, table->invalidated_at);
+}
+
+/* One change gives no rate, so the TTL adapts from the second on. */
+int64
+by_upkeep_ttl_ms(const ByTable *table, int64 limit_ms)
+{
+	double ttl_ms;
+
+	if (table->changes.count < 2)
+		return limit_ms;
+	ttl_ms = by_changes_ttl(&table->changes,
+							(double) table->copy.validated_at / 1000);
+	return (int64) Min(Max(ttl_ms, (double) limit_ms * MIN_TTL_SHARE),
+					   (double) limit_ms);
+}
+
+static void
+tell_policy(const ByTable *table, bool changed, double delay_ms)
+{
+	if (by_column_state(&table->self) == BY_CACHED)
+		by_cache_validated(by_cache, table->self.object, changed, delay_ms);
+	by_foreach_column(column, table)
+	{
+		if (by_cache_state(by_cache, column->object) == BY_CACHED)
+			by_cache_validated(by_cache, column->object, changed, delay_ms);
+	}
+}
+
+static void
+mark_stale(ByTable *table, const ByCheckResult *result)
+{
+	table->copy.stale = true;
+	table->version++;
+	by_changes_note(&table->changes, (double) result->as_of / 1000);
+	tell_policy(table, true, result->delay_ms);
+
+	if (table->earned_bytes < 0)
+		table->refresh_penalty =
+			Min(table->refresh_penalty * PENALTY_STEP, MAX_PENALTY);
+	else
+		table->refresh_penalty =
+			Max(table->refresh_penalty / PENALTY_STEP, 1.0);
+	table->stale_rent_bytes = 0;
+
+	/* With chunks, the first thing to buy is the list of those that differ. */
+	table->refresh_price_bytes = table->copy.traits.chunked
+									 ? BY_LOAD_OVERHEAD_BYTES
+									 : by_prices_copy_wire_bytes(table);
+}
+
+static void
+mark_valid(ByTable *table, const ByCheckResult *result)
+{
+	ByCopy *copy = &table->copy;
+	ByEndpoint *endpoint = by_endpoint(table->endpoint);
+
+	if (result->as_of <= copy->validated_at)
+		return;
+	copy->validated_at = result->as_of;
+	copy->fingerprint.snapshot = result->snapshot;
+	endpoint->latest_validation =
+		Max(endpoint->latest_validation, result->as_of);
+}
+
+void
+by_upkeep_checked(ByTable *table, const ByCheckResult *result)
+{
+	ByCopy *copy = &table->copy;
+
+	if (result->outcome == BY_CHECK_UNCHANGED ||
+		result->outcome == BY_CHECK_CHANGED)
+	{
+		copy->scan_ms = result->scan_ms;
+		charge_scan_time(table->endpoint, result->scan_ms);
+	}
+
+	switch (result->outcome)
+	{
+		case BY_CHECK_IDLE:
+		case BY_CHECK_UNCHANGED:
+			mark_valid(table, result);
+			tell_policy(table, false, result->delay_ms);
+			copy->remote_is_idle = result->outcome == BY_CHECK_IDLE;
+			/* FALLTHROUGH */
+		case BY_CHECK_AUTHORIZED:
+			copy->authorized_at = Max(copy->authorized_at, result->as_of);
+			copy->logged_in_at = Max(copy->logged_in_at, result->logged_in_at);
+			break;
+		case BY_CHECK_CHANGED:
+			/* An older snapshot's difference says nothing about the present.
+			 */
+			if (!copy->stale && result->as_of > copy->validated_at)
+				mark_stale(table, result);
+			break;
+		case BY_CHECK_UNDECIDED:
+			copy->remote_is_idle = false;
+			break;
+		case BY_CHECK_FAILED:
+			break;
+	}
+}
+
+/* Bytes that a check has moved. */
+void
+by_upkeep_spent(ByTable *table, int64 bytes)
+{
+	table->check_credit_bytes -= (double) bytes;
+}
+
+bool
+by_upkeep_check_pays(const ByTable *table, TimestampTz now)
+{
+	return table->pinned || table->check_credit_bytes > 0 ||
+		   TimestampDifferenceExceeds(table->copy.validated_at, now,
+									  FREE_CHECK_INTERVAL_MS);
+}
+
+double
+by_upkeep_refresh_budget(const ByTable *table)
+{
+	return table->stale_rent_bytes / table->refresh_penalty +
+		   Max(table->earned_bytes, 0);
+}
+
+ByVerdict
+by_upkeep_refresh_verdict(const ByTable *table)
+{
+	double price = table->refresh_price_bytes;
+
+	return (ByVerdict){BY_UNPAID, by_upkeep_refresh_budget(table), price,
+					   table->stale_rent_bytes,
+					   price * table->refresh_penalty};
+}
+
+/* Is there a moment at which the remote is known to have held both? */
+bool
+by_upkeep_share_a_moment(const ByCopy *a, const ByCopy *b)
+{
+	if (a->traits.transactional && b->traits.transactional &&
+		a->fingerprint.snapshot != 0 &&
+		a->fingerprint.snapshot == b->fingerprint.snapshot)
+		return true;
+	return a->current_since <= b->validated_at &&
+		   b->current_since <= a->validated_at;
+}
+
+/* A scan whose columns the copy holds, and the table's share of its yield. */
+void
+by_upkeep_scanned(ByTable *table, bool hit, double yield_bytes,
+				  TimestampTz now)
+{
+	double credit_bytes = hit || yield_bytes > TYPICAL_CHECK_BYTES
+							  ? yield_bytes
+							  : yield_bytes * CHECK_RETRY_SHARE;
+
+	table->check_credit_bytes =
+		Min(table->check_credit_bytes + credit_bytes, CHECK_CREDIT_BYTES);
+	if (hit)
+		table->earned_bytes += yield_bytes;
+	if (!table->copy.stale)
+		return;
+
+	table->stale_rent_bytes += yield_bytes;
+	if (!by_queue_is_backing_off(table, now) &&
+		(table->pinned ||
+		 by_upkeep_refresh_budget(table) >= table->refresh_price_bytes))
+		by_queue_work(table, BY_WORK_REFRESH);
+}
+
+/* What a user asked for is not the cache's debt. */
+void
+by_upkeep_transferred(ByTable *table, int64 bytes, bool requested,
+					  bool refreshed)
+{
+	ByEndpoint *endpoint = by_endpoint(table->endpoint);
+
+	if (requested)
+		table->earned_bytes = 0;
+	else
+		table->earned_bytes =
+			(refreshed ? 0 : Min(table->earned_bytes, 0)) - (double) bytes;
+	table->check_credit_bytes = CHECK_CREDIT_BYTES;
+	endpoint->latest_validation =
+		Max(endpoint->latest_validation, table->copy.validated_at);
+}
