@@ -1,0 +1,16 @@
+/*-------------------------------------------------------------------------
+ *
+ * tuning.h
+ *	  Indexes and statistics for a new copy.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STORE_TUNING_H
+#define BY_STORE_TUNING_H
+
+#include "nodes/pg_list.h"
+
+extern void by_tune_indexes(Oid copy, List *definitions);
+extern void by_tune_statistics(Oid copy, int64 rows);
+
+#endif /* BY_STORE_TUNING_H */

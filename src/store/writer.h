@@ -1,0 +1,19 @@
+/*-------------------------------------------------------------------------
+ *
+ * writer.h
+ *	  Fills a new copy with frozen rows.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STORE_WRITER_H
+#define BY_STORE_WRITER_H
+
+#include "utils/relcache.h"
+
+typedef struct ByWriter ByWriter;
+
+extern ByWriter *by_writer_begin(Relation copy, double expected_bytes);
+extern void by_writer_add(ByWriter *writer, Datum *values, bool *nulls);
+extern void by_writer_end(ByWriter *writer);
+
+#endif /* BY_STORE_WRITER_H */
