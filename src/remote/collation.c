@@ -1,0 +1,129 @@
+/*-------------------------------------------------------------------------
+ *
+ * collation.c
+ *	  Finds the local equals of remote collations.
+ *
+ * Names mean nothing.  Two collations are equal if they have the same
+ * provider, locale and rules, and their libraries report the same version.
+ * One query describes the collations of both sides.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "catalog/pg_collation.h"
+#include "catalog/pg_type.h"
+#include "executor/spi.h"
+#include "utils/builtins.h"
+
+#include "remote/collation.h"
+
+#define BYTEWISE_RECIPE "c c c"
+
+/*
+ * The catalogs' locale columns vary by version, and to_jsonb() reads whichever
+ * exist.  The database's default appears under the default collation's OID.
+ */
+#define COLLATIONS_SQL                                                                                                                               \
+	"SELECT o,d,r,CASE o WHEN 100 THEN pg_database_collation_actual_version(b) ELSE pg_collation_actual_version(o) END v FROM"                       \
+	" (SELECT o,b,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"                                         \
+	" ELSE concat_ws(' ',p,d,ARRAY(SELECT value FROM jsonb_each_text(j) WHERE key~'locale|rules' AND value>'' ORDER BY length(key),key)) END r FROM" \
+	" (SELECT oid,0::oid,collprovider,collisdeterministic,collcollate,collctype,to_jsonb(c) FROM pg_collation c"                                     \
+	" WHERE oid<>100 AND collencoding IN(-1,pg_char_to_encoding(getdatabaseencoding()))"                                                             \
+	" UNION ALL SELECT 100,oid,datlocprovider,true,datcollate,datctype,to_jsonb(b) FROM pg_database b WHERE datname=current_database())"             \
+	" c(o,b,p,d,c,t,j) WHERE %s) c"
+
+/* The oldest local collation that meets the condition and follows the recipe.
+ */
+static Oid
+find_local(const char *condition, const char *recipe, const char *version)
+{
+	char *sql = psprintf(
+		"SELECT o FROM (" COLLATIONS_SQL
+		" WHERE r=$1 OFFSET 0) c WHERE coalesce(v,'')=$2 ORDER BY o LIMIT 1",
+		condition);
+	Oid types[] = {TEXTOID, TEXTOID};
+	Datum values[] = {CStringGetTextDatum(recipe),
+					  CStringGetTextDatum(version)};
+	Oid collation = InvalidOid;
+	bool isnull;
+
+	SPI_connect();
+	if (SPI_execute_with_args(sql, lengthof(values), types, values, NULL,
+							  false, 0) != SPI_OK_SELECT)
+		elog(ERROR, "could not read the local collations");
+	if (SPI_processed > 0)
+		collation = DatumGetObjectId(SPI_getbinval(
+			SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &isnull));
+	SPI_finish();
+	return collation;
+}
+
+/* Only the default stands for the default, because it yields to any other in
+ * an expression. */
+static void
+match(ByCollationMatch *collation, const char *recipe, const char *version,
+	  bool default_is_used)
+{
+	collation->bytewise = strcmp(recipe, BYTEWISE_RECIPE) == 0;
+	if (collation->remote == DEFAULT_COLLATION_OID)
+	{
+		collation->local = find_local("o=100", recipe, version);
+		if (OidIsValid(collation->local) || !default_is_used)
+			return;
+	}
+	collation->local = collation->bytewise
+						   ? C_COLLATION_OID
+						   : find_local("o<>100", recipe, version);
+}
+
+/* The result always covers the default collation. */
+List *
+by_collations_match(ByConnection *connection, List *remote_collations)
+{
+	bool default_is_used =
+		list_member_oid(remote_collations, DEFAULT_COLLATION_OID);
+	StringInfoData condition;
+	const PGresult *result;
+	List *matches = NIL;
+	ListCell *cell;
+
+	initStringInfo(&condition);
+	appendStringInfoString(&condition, "o IN(100");
+	foreach(cell, remote_collations)
+		appendStringInfo(&condition, ",%u", lfirst_oid(cell));
+	appendStringInfoChar(&condition, ')');
+
+	result = by_connection_query(
+		connection, psprintf(COLLATIONS_SQL, condition.data), false);
+	by_connection_expect(connection, PQnfields(result) == 4);
+	for (int row = 0; row < PQntuples(result); row++)
+	{
+		ByCollationMatch *collation = palloc0(sizeof(ByCollationMatch));
+
+		collation->remote = atooid(PQgetvalue(result, row, 0));
+		collation->deterministic = PQgetvalue(result, row, 1)[0] == 't';
+		match(collation, PQgetvalue(result, row, 2),
+			  PQgetvalue(result, row, 3), default_is_used);
+		matches = lappend(matches, collation);
+	}
+	return matches;
+}
+
+/* A collation that the remote did not describe is taken to be the worst kind.
+ */
+const ByCollationMatch *
+by_collation_find(List *matches, Oid remote)
+{
+	static const ByCollationMatch unknown = {0};
+	ListCell *cell;
+
+	foreach(cell, matches)
+	{
+		const ByCollationMatch *collation = lfirst(cell);
+
+		if (collation->remote == remote)
+			return collation;
+	}
+	return &unknown;
+}

@@ -1,0 +1,25 @@
+/*-------------------------------------------------------------------------
+ *
+ * collation.h
+ *	  Finds the local equals of remote collations.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_REMOTE_COLLATION_H
+#define BY_REMOTE_COLLATION_H
+
+#include "remote/connection.h"
+
+typedef struct ByCollationMatch
+{
+	Oid remote;
+	Oid local; /* InvalidOid if there is none */
+	bool deterministic;
+	bool bytewise; /* C or POSIX */
+} ByCollationMatch;
+
+extern List *by_collations_match(ByConnection *connection,
+								 List *remote_collations);
+extern const ByCollationMatch *by_collation_find(List *matches, Oid remote);
+
+#endif /* BY_REMOTE_COLLATION_H */

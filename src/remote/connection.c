@@ -1,0 +1,359 @@
+/*-------------------------------------------------------------------------
+ *
+ * connection.c
+ *	  A background worker's connection to a remote server.
+ *
+ * No call blocks in libpq: every wait is on the latch too, and has a
+ * time-out. After an error the owner closes the connection, which ends
+ * whatever the remote server was doing for it.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "commands/defrem.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "postmaster/interrupt.h"
+#include "storage/fd.h"
+#include "storage/latch.h"
+#include "utils/guc.h"
+#include "utils/snapmgr.h"
+#include "utils/timestamp.h"
+#include "utils/wait_event.h"
+
+#include "remote/connection.h"
+
+#define TLS_HANDSHAKE_BYTES 2500
+#define PASSWORD_EXCHANGE_BYTES 300
+
+/* Returns the socket events that occurred; none if the deadline has passed. */
+static int
+wait_until(ByConnection *connection, int socket_events, TimestampTz deadline)
+{
+	/* A slow link must not hold back local vacuuming. */
+	InvalidateCatalogSnapshot();
+
+	for (;;)
+	{
+		long timeout_ms =
+			TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline);
+		int events = WaitLatchOrSocket(
+			MyLatch,
+			WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH | socket_events,
+			PQsocket(connection->conn), Min(timeout_ms, 1000),
+			PG_WAIT_EXTENSION);
+
+		if (events & WL_LATCH_SET)
+		{
+			ResetLatch(MyLatch);
+			CHECK_FOR_INTERRUPTS();
+			if (ConfigReloadPending)
+			{
+				ConfigReloadPending = false;
+				ProcessConfigFile(PGC_SIGHUP);
+			}
+			if (connection->on_wake)
+				connection->on_wake();
+		}
+		if ((events & socket_events) != 0 || timeout_ms == 0)
+			return events & socket_events;
+	}
+}
+
+void
+by_connection_sleep(ByConnection *connection, TimestampTz until)
+{
+	(void) wait_until(connection, 0, until);
+}
+
+static void
+wait_for_socket(ByConnection *connection, int socket_events)
+{
+	int64 timeout_ms = by_network_timeout_ms + connection->patience_ms;
+
+	if (wait_until(connection, socket_events,
+				   TimestampTzPlusMilliseconds(GetCurrentTimestamp(),
+											   timeout_ms)) == 0)
+		ereport(ERROR, errcode(ERRCODE_CONNECTION_FAILURE),
+				errmsg("server \"%s\" timed out after %lld ms of silence",
+					   connection->server_name, (long long) timeout_ms));
+}
+
+static void
+report_failure(const ByConnection *connection)
+{
+	const char *state =
+		PQresultErrorField(connection->result, PG_DIAG_SQLSTATE);
+	const char *message =
+		PQresultErrorField(connection->result, PG_DIAG_MESSAGE_PRIMARY);
+
+	if (state && message && strlen(state) == 5)
+		ereport(ERROR,
+				errcode(MAKE_SQLSTATE(state[0], state[1], state[2], state[3],
+									  state[4])),
+				errmsg_internal("%s", message));
+	ereport(ERROR, errcode(ERRCODE_CONNECTION_FAILURE),
+			errmsg("lost the connection to server \"%s\": %s",
+				   connection->server_name,
+				   pchomp(PQerrorMessage(connection->conn))));
+}
+
+/* For what a well-behaved server could not have sent. */
+void
+by_connection_expect(const ByConnection *connection, bool condition)
+{
+	if (!condition)
+		ereport(ERROR, errcode(ERRCODE_PROTOCOL_VIOLATION),
+				errmsg("unexpected reply from server \"%s\"",
+					   connection->server_name));
+}
+
+static void
+ignore_notice(void *arg, const char *message)
+{
+}
+
+static PGconn *
+start_connecting(const ByLogin *login, int64 *timeout_ms)
+{
+	int noptions = list_length(login->options) + 3;
+	const char **keywords = palloc0(noptions * sizeof(char *));
+	const char **values = palloc0(noptions * sizeof(char *));
+	int n = 0;
+	ListCell *cell;
+
+	foreach(cell, login->options)
+	{
+		DefElem *option = lfirst_node(DefElem, cell);
+
+		keywords[n] = option->defname;
+		values[n] = defGetString(option);
+
+		/* libpq leaves this option to those who connect without blocking. */
+		if (strcmp(keywords[n], "connect_timeout") == 0 &&
+			strtol(values[n], NULL, 10) > 0)
+			*timeout_ms =
+				Min(strtol(values[n], NULL, 10), *timeout_ms / 1000 + 1) *
+				1000;
+		n++;
+	}
+	keywords[n] = "fallback_application_name";
+	values[n++] = "bypass_yield";
+	keywords[n] = "client_encoding";
+	values[n] = GetDatabaseEncodingName();
+	return PQconnectStartParams(keywords, values, false);
+}
+
+static void
+finish_connecting(ByConnection *connection, int64 timeout_ms)
+{
+	TimestampTz deadline =
+		TimestampTzPlusMilliseconds(connection->opened_at, timeout_ms);
+	PostgresPollingStatusType status =
+		PQstatus(connection->conn) == CONNECTION_BAD ? PGRES_POLLING_FAILED
+													 : PGRES_POLLING_WRITING;
+
+	while (status != PGRES_POLLING_OK && status != PGRES_POLLING_FAILED)
+	{
+		if (wait_until(connection,
+					   status == PGRES_POLLING_READING ? WL_SOCKET_READABLE
+													   : WL_SOCKET_WRITEABLE,
+					   deadline) == 0)
+			ereport(
+				ERROR,
+				errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
+				errmsg("could not connect to server \"%s\": timed out",
+					   connection->server_name));
+		status = PQconnectPoll(connection->conn);
+	}
+	if (status == PGRES_POLLING_FAILED ||
+		PQsetnonblocking(connection->conn, true) != 0)
+		ereport(ERROR,
+				errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
+				errmsg("could not connect to server \"%s\": %s",
+					   connection->server_name,
+					   pchomp(PQerrorMessage(connection->conn))));
+}
+
+/* An ordinary role must not borrow the operating system user's credentials. */
+void
+by_require_password(bool used)
+{
+	if (!used)
+		ereport(
+			ERROR, errcode(ERRCODE_S_R_E_PROHIBITED_SQL_STATEMENT_ATTEMPTED),
+			errmsg("password is required"),
+			errdetail(
+				"Non-superusers must log in with a password from the user mapping."));
+}
+
+/* Connects as postgres_fdw would. */
+void
+by_connection_open(ByConnection *connection, const ByLogin *login,
+				   bool needs_password)
+{
+
+	int64 timeout_ms = by_network_timeout_ms;
+
+	by_connection_close(connection);
+	if (needs_password)
+		by_require_password(login->has_password);
+
+	connection->signature = login->signature;
+	connection->opened_at = GetCurrentTimestamp();
+	strlcpy(connection->server_name, login->server_name, NAMEDATALEN);
+	connection->conn = start_connecting(login, &timeout_ms);
+	if (connection->conn == NULL)
+		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
+				errmsg("out of memory"));
+	ReserveExternalFD();
+	PQsetNoticeProcessor(connection->conn, ignore_notice, NULL);
+	finish_connecting(connection, timeout_ms);
+
+	connection->bytes += BY_WIRE_LOGIN_BYTES;
+	if (PQconnectionUsedPassword(connection->conn))
+		connection->bytes += PASSWORD_EXCHANGE_BYTES;
+	if (PQsslInUse(connection->conn))
+		connection->bytes += TLS_HANDSHAKE_BYTES;
+	if (needs_password)
+		by_require_password(PQconnectionUsedPassword(connection->conn));
+}
+
+static void
+keep_result(ByConnection *connection, PGresult *result)
+{
+	PQclear(connection->result);
+	connection->result = result;
+}
+
+void
+by_connection_close(ByConnection *connection)
+{
+	keep_result(connection, NULL);
+	connection->patience_ms = 0;
+	if (connection->conn == NULL)
+		return;
+	PQfinish(connection->conn);
+	connection->conn = NULL;
+	ReleaseExternalFD();
+}
+
+static void
+finish_sending(ByConnection *connection, int accepted, size_t bytes)
+{
+	int pending = accepted ? PQflush(connection->conn) : -1;
+
+	keep_result(connection, NULL);
+	connection->bytes += (int64) bytes;
+	while (pending == 1)
+	{
+		wait_for_socket(connection, WL_SOCKET_READABLE | WL_SOCKET_WRITEABLE);
+		pending =
+			PQconsumeInput(connection->conn) ? PQflush(connection->conn) : -1;
+	}
+	if (pending != 0)
+		report_failure(connection);
+}
+
+static int64
+result_bytes(const PGresult *result)
+{
+	int64 bytes =
+		(int64) PQntuples(result) *
+		(BY_WIRE_ROW_BYTES + PQnfields(result) * BY_WIRE_VALUE_BYTES);
+
+	for (int field = 0; field < PQnfields(result); field++)
+	{
+		for (int row = 0; row < PQntuples(result); row++)
+			bytes += PQgetlength(result, row, field);
+		if (PQresultStatus(result) != PGRES_SINGLE_TUPLE)
+			bytes +=
+				BY_WIRE_FIELD_BYTES + (int64) strlen(PQfname(result, field));
+	}
+	return PQresultStatus(result) == PGRES_SINGLE_TUPLE
+			   ? bytes
+			   : bytes + BY_WIRE_COMPLETION_BYTES;
+}
+
+/* False once the statement has no more results; the last is then still kept.
+ */
+static bool
+receive(ByConnection *connection)
+{
+	PGresult *result;
+	ExecStatusType status;
+
+	while (PQisBusy(connection->conn))
+	{
+		wait_for_socket(connection, WL_SOCKET_READABLE);
+		if (!PQconsumeInput(connection->conn))
+			report_failure(connection);
+	}
+	result = PQgetResult(connection->conn);
+	if (result == NULL)
+		return false;
+
+	keep_result(connection, result);
+	connection->bytes += result_bytes(result);
+	status = PQresultStatus(result);
+	if (status != PGRES_COMMAND_OK && status != PGRES_TUPLES_OK &&
+		status != PGRES_SINGLE_TUPLE)
+		report_failure(connection);
+	return true;
+}
+
+static PGresult *
+receive_all(ByConnection *connection)
+{
+	while (receive(connection))
+		;
+	return connection->result;
+}
+
+/* Runs any number of statements, and ignores their rows. */
+void
+by_connection_command(ByConnection *connection, const char *sql)
+{
+	finish_sending(connection, PQsendQuery(connection->conn, sql),
+				   strlen(sql) + BY_WIRE_MESSAGE_BYTES);
+	(void) receive_all(connection);
+}
+
+static int
+send_query(const ByConnection *connection, const char *sql, bool binary)
+{
+	return PQsendQueryParams(connection->conn, sql, 0, NULL, NULL, NULL, NULL,
+							 binary ? 1 : 0);
+}
+
+PGresult *
+by_connection_query(ByConnection *connection, const char *sql, bool binary)
+{
+	finish_sending(connection, send_query(connection, sql, binary),
+				   strlen(sql) + BY_WIRE_EXTENDED_QUERY_BYTES);
+	return receive_all(connection);
+}
+
+/* Starts a query whose binary rows are read one at a time. */
+void
+by_connection_stream(ByConnection *connection, const char *sql)
+{
+	finish_sending(connection,
+				   send_query(connection, sql, true) &&
+					   PQsetSingleRowMode(connection->conn),
+				   strlen(sql) + BY_WIRE_EXTENDED_QUERY_BYTES);
+}
+
+/* NULL after the last. */
+PGresult *
+by_connection_next_row(ByConnection *connection)
+{
+	keep_result(connection, NULL);
+	while (receive(connection))
+	{
+		if (PQresultStatus(connection->result) == PGRES_SINGLE_TUPLE)
+			return connection->result;
+	}
+	return NULL;
+}

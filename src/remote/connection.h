@@ -1,0 +1,54 @@
+/*-------------------------------------------------------------------------
+ *
+ * connection.h
+ *	  A background worker's connection to a remote server.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_REMOTE_CONNECTION_H
+#define BY_REMOTE_CONNECTION_H
+
+#include "datatype/timestamp.h"
+#include "lib/stringinfo.h"
+#include "libpq-fe.h"
+
+#include "state/foreign.h"
+
+/* The protocol's framing, for the meters. */
+#define BY_WIRE_MESSAGE_BYTES 5
+#define BY_WIRE_ROW_BYTES 7
+#define BY_WIRE_VALUE_BYTES 4
+#define BY_WIRE_FIELD_BYTES 19 /* in a row description, plus the name */
+#define BY_WIRE_EXTENDED_QUERY_BYTES 55
+#define BY_WIRE_COMPLETION_BYTES 20
+#define BY_WIRE_LOGIN_BYTES 600
+
+typedef struct ByConnection
+{
+	PGconn *conn;
+	PGresult *result; /* the latest; freed by the next call */
+	uint64 signature; /* of the login */
+	char server_name[NAMEDATALEN];
+	TimestampTz opened_at;
+	int64 bytes;	   /* both ways, since the owner last zeroed it */
+	int64 patience_ms; /* on top of network_timeout, for remote work that sends
+						  nothing */
+
+	/* Called whenever the latch is set during a wait; may raise an error. */
+	void (*on_wake)(void);
+} ByConnection;
+
+extern void by_require_password(bool used);
+extern void by_connection_open(ByConnection *connection, const ByLogin *login,
+							   bool needs_password);
+extern void by_connection_close(ByConnection *connection);
+extern void by_connection_command(ByConnection *connection, const char *sql);
+extern PGresult *by_connection_query(ByConnection *connection, const char *sql,
+									 bool binary);
+extern void by_connection_stream(ByConnection *connection, const char *sql);
+extern PGresult *by_connection_next_row(ByConnection *connection);
+extern void by_connection_sleep(ByConnection *connection, TimestampTz until);
+extern void by_connection_expect(const ByConnection *connection,
+								 bool condition);
+
+#endif /* BY_REMOTE_CONNECTION_H */

@@ -1,0 +1,60 @@
+/*-------------------------------------------------------------------------
+ *
+ * describe.h
+ *	  What the remote catalogs say of a table.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_REMOTE_DESCRIBE_H
+#define BY_REMOTE_DESCRIBE_H
+
+#include "remote/connection.h"
+#include "remote/types.h"
+#include "state/shared.h"
+
+typedef struct ByRemoteColumn
+{
+	AttrNumber attnum; /* in the foreign table */
+	char *name;
+	ByFidelity fidelity; /* with BY_USE_NONE, nothing below is set */
+	ByRemoteType type;
+	int32 typmod;
+	Oid remote_collation;
+	bool nullable;
+	bool indexed;
+	uint64 definition; /* changes when cached values of it cannot be kept */
+
+	/* Averages over all rows, from a sample or from an earlier one. */
+	double disk_width;
+	double wire_width;
+} ByRemoteColumn;
+
+typedef struct ByDescription
+{
+	const ByForeignTable *foreign;
+	ByCause refusal; /* if set, nothing below need be */
+
+	/* The transaction's snapshot was taken between these. */
+	TimestampTz begun_at;
+	TimestampTz described_at;
+
+	ByTraits traits;
+	ByFingerprint fingerprint; /* but for the rows and content */
+	bool is_view;
+	char *members; /* an array literal of OIDs; NULL if it has no children */
+	int64 max_blocks; /* of any one member */
+	int64 total_blocks;
+	int ncolumns;
+	ByRemoteColumn *columns;
+} ByDescription;
+
+extern void by_remote_begin(ByConnection *connection,
+							const ByForeignTable *foreign);
+extern void by_remote_end(ByConnection *connection);
+extern ByDescription *by_remote_describe(ByConnection *connection,
+										 const ByForeignTable *foreign,
+										 List *attnums);
+extern List *by_remote_indexes(ByConnection *connection,
+							   const ByDescription *description);
+
+#endif /* BY_REMOTE_DESCRIBE_H */

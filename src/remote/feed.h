@@ -1,0 +1,36 @@
+/*-------------------------------------------------------------------------
+ *
+ * feed.h
+ *	  Fetches columns of a remote table to a temporary file, and reads them
+ *back.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_REMOTE_FEED_H
+#define BY_REMOTE_FEED_H
+
+#include "remote/describe.h"
+#include "store/manifest.h"
+
+typedef struct ByFeed ByFeed;
+
+typedef struct ByFeedRequest
+{
+	const ByDescription *description;
+	List *columns; /* of ByRemoteColumn */
+
+	/* For a table with chunks: all of them, and which to fetch. */
+	const ByManifest *manifest;
+	const bool *wanted;
+
+	/* Hears of each piece, and may raise an error to stop the fetch. */
+	void (*on_piece)(void *arg, int64 rows, int64 bytes);
+	void *arg;
+} ByFeedRequest;
+
+extern ByFeed *by_feed_fetch(ByConnection *connection,
+							 const ByFeedRequest *request);
+extern void by_feed_total(const ByFeed *feed, ByFingerprint *fingerprint);
+extern void by_feed_read(ByFeed *feed, Datum *values, bool *nulls);
+
+#endif /* BY_REMOTE_FEED_H */

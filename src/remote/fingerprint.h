@@ -1,0 +1,43 @@
+/*-------------------------------------------------------------------------
+ *
+ * fingerprint.h
+ *	  The SQL that tells whether a remote table has changed.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_REMOTE_FINGERPRINT_H
+#define BY_REMOTE_FINGERPRINT_H
+
+#include "lib/stringinfo.h"
+
+#include "state/foreign.h"
+#include "state/upkeep.h"
+
+/* Row hashes are added up modulo this, so that chunks add up to their table.
+ */
+#define BY_HASH_MODULUS (INT64CONST(1) << 62)
+
+typedef enum ByCheckKind
+{
+	BY_TRY_ACCESS,	 /* may the identity still read the table? */
+	BY_TRY_SNAPSHOT, /* has anything committed? */
+	BY_TRY_CONTENT,	 /* that, and if so read the table */
+	BY_TRY_FULL_SCAN /* read the table regardless */
+} ByCheckKind;
+
+extern char *by_sql_regclass(const ByForeignTable *foreign);
+extern void by_sql_snapshot(StringInfo sql);
+extern void by_sql_columns_hash(StringInfo sql, const ByForeignTable *foreign);
+extern void by_sql_types_hash(StringInfo sql);
+extern void by_sql_uncacheable(StringInfo sql, const ByForeignTable *foreign);
+extern void by_sql_version_hash(StringInfo sql);
+extern void by_sql_content_hash(StringInfo sql, List *column_names);
+extern void by_sql_hash_sum(StringInfo sql, const char *row_hash);
+
+extern List *by_check_columns(const ByTable *table,
+							  const ByForeignTable *foreign);
+extern char *by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
+						  List *column_names, ByCheckKind kind);
+extern void by_check_parse(const char *reply, ByCheckResult *result);
+
+#endif /* BY_REMOTE_FINGERPRINT_H */

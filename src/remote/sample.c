@@ -1,0 +1,113 @@
+/*-------------------------------------------------------------------------
+ *
+ * sample.c
+ *	  Estimates a remote table's rows and widths.
+ *
+ * A sample beats the remote's statistics: it needs no ANALYZE, sees only the
+ * rows that the identity may, and measures values as they would be sent, not
+ * as they are compressed.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "remote/sample.h"
+
+#define SAMPLE_BLOCKS 400
+
+/* A view that reaches the limit is taken to be this many times longer. */
+#define UNCOUNTED_VIEW_FACTOR 4
+
+/* The sum of the column's lengths, or for a fixed width, the count of its
+ * values. */
+static void
+append_measure(StringInfo sql, const ByRemoteColumn *column, int position)
+{
+	if (column->fidelity.use == BY_USE_NONE)
+		appendStringInfoString(sql, ",0");
+	else if (column->type.packing == BY_PACK_FIXED)
+		appendStringInfo(sql, ",count(c%d)", position);
+	else if (column->type.packing == BY_PACK_BYTES)
+		appendStringInfo(sql, ",coalesce(sum(length(c%d)+4),0)", position);
+	else
+		appendStringInfo(sql, ",coalesce(sum(octet_length(concat(c%d))+1),0)",
+						 position);
+}
+
+static void
+set_widths(ByRemoteColumn *column, double measure)
+{
+	if (column->type.packing == BY_PACK_FIXED)
+	{
+		column->disk_width = measure * column->type.disk_width;
+		column->wire_width = measure * column->type.packed_width +
+							 (measure < 1 ? 1.0 / BITS_PER_BYTE : 0);
+	}
+	else
+	{
+		column->disk_width =
+			column->type.disk_width > 0 ? column->type.disk_width : measure;
+		column->wire_width = measure;
+	}
+}
+
+static char *
+sample_sql(const ByDescription *description, const char *sampling)
+{
+	StringInfoData sql;
+
+	initStringInfo(&sql);
+	appendStringInfoString(&sql, "SELECT array_to_string(ARRAY[count(*)");
+	for (int i = 0; i < description->ncolumns; i++)
+		append_measure(&sql, &description->columns[i], i);
+	appendStringInfoString(&sql, "],' ') FROM (SELECT 1");
+	for (int i = 0; i < description->ncolumns; i++)
+	{
+		if (description->columns[i].fidelity.use != BY_USE_NONE)
+			appendStringInfo(&sql, ",r.%s c%d",
+							 quote_identifier(description->columns[i].name),
+							 i);
+	}
+	appendStringInfo(&sql, " FROM %s r %s) s",
+					 description->foreign->remote_name, sampling);
+	return sql.data;
+}
+
+/* Sets the columns' widths and returns the number of rows. */
+double
+by_remote_sample(ByConnection *connection, ByDescription *description,
+				 double view_row_limit)
+{
+	double share =
+		Min(1.0, SAMPLE_BLOCKS / (double) Max(description->total_blocks, 1));
+	const char *sampling = "";
+	const PGresult *result;
+	char *numbers;
+	double rows;
+
+	if (description->is_view)
+		sampling = psprintf("LIMIT %.0f", view_row_limit);
+	else if (share < 1)
+		sampling =
+			psprintf("TABLESAMPLE SYSTEM(%g)REPEATABLE(0)", share * 100);
+
+	result = by_connection_query(connection, sample_sql(description, sampling),
+								 false);
+	by_connection_expect(connection,
+						 PQntuples(result) == 1 && PQnfields(result) == 1);
+	numbers = PQgetvalue(result, 0, 0);
+	rows = (double) strtoi64(numbers, &numbers, 10);
+	for (int i = 0; i < description->ncolumns; i++)
+	{
+		double total = (double) strtoi64(numbers, &numbers, 10);
+
+		set_widths(&description->columns[i],
+				   rows > 0 ? Max(total, 0) / rows : 1);
+	}
+
+	if (description->is_view && rows + 1 > view_row_limit)
+		return rows * UNCOUNTED_VIEW_FACTOR;
+	return Max(rows, 0) / share;
+}

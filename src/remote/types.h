@@ -1,0 +1,40 @@
+/*-------------------------------------------------------------------------
+ *
+ * types.h
+ *	  How a remote type is sent, and what stands for it locally.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_REMOTE_TYPES_H
+#define BY_REMOTE_TYPES_H
+
+typedef enum ByPacking
+{
+	BY_PACK_FIXED, /* binary values, end to end */
+	BY_PACK_BYTES, /* each value after its length */
+	BY_PACK_TEXT   /* text, with a zero byte between values */
+} ByPacking;
+
+typedef enum ByTypeClass
+{
+	BY_TYPE_NATIVE, /* the same type exists here */
+	BY_TYPE_OPAQUE, /* kept as the remote's text, which can only be handed on
+					 */
+	BY_TYPE_CATALOG /* its text names catalog entries, and changes with them */
+} ByTypeClass;
+
+typedef struct ByRemoteType
+{
+	ByTypeClass class;
+	Oid local_type;
+	ByPacking packing;
+	const char *send_function; /* for BY_PACK_FIXED */
+	int packed_width;		   /* likewise */
+	int disk_width;			   /* negative if variable */
+	bool holds_text;		   /* what it means depends on the encoding */
+	bool sorts_by_default_collation;
+} ByRemoteType;
+
+extern ByRemoteType by_remote_type(Oid remote_type);
+
+#endif /* BY_REMOTE_TYPES_H */
