@@ -1,0 +1,41 @@
+/*-------------------------------------------------------------------------
+ *
+ * job.h
+ *	  A loader's work on one table.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_WORKER_JOB_H
+#define BY_WORKER_JOB_H
+
+#include "remote/describe.h"
+#include "state/shared.h"
+
+typedef struct ByJob
+{
+	ByTableKey key;
+	uint64 generation;
+	int work;
+	uint64 request; /* the latest call of load() that it serves */
+	Oid user;
+	bool needs_password;
+	const ByForeignTable *foreign;
+	ByConnection *connection;
+	bool is_served;	 /* what fails from here on is not the request's concern */
+	bool is_loading; /* its bytes count as load_bytes */
+} ByJob;
+
+extern ByTable *by_job_lock(const ByJob *job);
+extern void by_job_enter_phase(const ByJob *job, ByPhase phase);
+extern void by_job_connect(const ByJob *job);
+extern int64 by_job_bill(const ByJob *job);
+extern ByDescription *by_job_describe(const ByJob *job, List *attnums);
+extern void by_job_too_large(const ByJob *job) pg_attribute_noreturn();
+
+extern void by_job_price(ByJob *job);
+extern bool by_job_check(const ByJob *job, const ByForeignTable *foreign);
+extern void by_job_check_siblings(const ByJob *job);
+extern void by_job_transfer(ByJob *job);
+extern void by_job_shrink(const ByJob *job);
+
+#endif /* BY_WORKER_JOB_H */

@@ -1,0 +1,287 @@
+/*-------------------------------------------------------------------------
+ *
+ * lifecycle.c
+ *	  Keeps the cache in step with DDL, and out of its way.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include <signal.h>
+
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_extension.h"
+#include "catalog/pg_foreign_table.h"
+#include "catalog/pg_namespace.h"
+#include "catalog/pg_type.h"
+#include "catalog/pg_user_mapping.h"
+#include "commands/dbcommands.h"
+#include "commands/extension.h"
+#include "foreign/foreign.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "tcop/utility.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#include "compat.h"
+#include "state/queue.h"
+#include "state/registry.h"
+#include "store/copy.h"
+#include "worker/lifecycle.h"
+
+/* What the current transaction will need done if it commits. */
+typedef struct Pending
+{
+	bool review;
+	Oid dropped_extension;
+	Oid cloned_database;
+	Oid dropped_database;
+} Pending;
+
+static Pending pending;
+
+static object_access_hook_type next_object_access = NULL;
+static ProcessUtility_hook_type next_process_utility = NULL;
+
+void
+by_lifecycle_review_at_commit(void)
+{
+	pending.review = true;
+}
+
+static void
+carry_out_pending(void)
+{
+	by_lock(LW_EXCLUSIVE);
+	if (OidIsValid(pending.dropped_extension))
+		by_database_reset(MyDatabaseId);
+	if (pending.review && by_database_track(MyDatabaseId))
+		by_queue_review(MyDatabaseId);
+	if (OidIsValid(pending.cloned_database))
+		(void) by_database_track(pending.cloned_database);
+	if (OidIsValid(pending.dropped_database))
+		by_database_forget(pending.dropped_database);
+	by_unlock();
+}
+
+static void
+on_transaction_end(XactEvent event, void *arg)
+{
+	/* The drop may have been rolled back to a savepoint. */
+	if (event == XACT_EVENT_PRE_COMMIT &&
+		OidIsValid(pending.dropped_extension) &&
+		get_extension_oid(BY_EXTENSION_NAME, true) ==
+			pending.dropped_extension)
+		pending.dropped_extension = InvalidOid;
+
+	if (event == XACT_EVENT_COMMIT &&
+		(pending.review || OidIsValid(pending.cloned_database) ||
+		 OidIsValid(pending.dropped_database)))
+		carry_out_pending();
+	if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT ||
+		event == XACT_EVENT_PREPARE)
+		pending = (Pending){0};
+}
+
+static void
+delete_configuration(const char *table, const char *key, Oid type, Datum value)
+{
+	/* One DROP may take the extension's tables too. */
+	if (OidIsValid(by_extension_table(table)))
+		by_config_write(
+			psprintf("DELETE FROM bypass_yield.%s WHERE %s = $1", table, key),
+			1, &type, &value, NULL);
+}
+
+static Datum
+name_datum(const char *name)
+{
+	return DirectFunctionCall1(namein, CStringGetDatum(name));
+}
+
+static void
+on_drop(Oid class, Oid object, int column)
+{
+	if (class == RelationRelationId && column == 0 &&
+		get_rel_relkind(object) == RELKIND_FOREIGN_TABLE)
+		delete_configuration("table_config", "relation", OIDOID,
+							 ObjectIdGetDatum(object));
+	else if (class == ForeignServerRelationId)
+		delete_configuration("server_config", "server", NAMEOID,
+							 name_datum(GetForeignServer(object)->servername));
+}
+
+static bool
+concerns_cache(ObjectAccessType access, Oid class, Oid object, int column)
+{
+	if (class == RelationRelationId)
+		return get_rel_relkind(object) == RELKIND_FOREIGN_TABLE ||
+			   (column != 0 && by_is_copy(object));
+	if (class == NamespaceRelationId)
+		return access == OAT_POST_ALTER;
+	return class == ForeignTableRelationId ||
+		   class == ForeignServerRelationId || class == UserMappingRelationId;
+}
+
+static void
+on_object_access(ObjectAccessType access, Oid class, Oid object, int column,
+				 void *arg)
+{
+	if (next_object_access)
+		next_object_access(access, class, object, column, arg);
+
+	if (access == OAT_DROP && class == ExtensionRelationId &&
+		object == get_extension_oid(BY_EXTENSION_NAME, true))
+	{
+		pending.review = true;
+		pending.dropped_extension = object;
+	}
+	else if ((access == OAT_DROP || access == OAT_POST_ALTER) &&
+			 concerns_cache(access, class, object, column) &&
+			 OidIsValid(by_extension_schema()))
+	{
+		pending.review = true;
+		if (access == OAT_DROP)
+			on_drop(class, object, column);
+	}
+}
+
+static bool
+is_template(Oid database)
+{
+	HeapTuple tuple = SearchSysCache1(DATABASEOID, ObjectIdGetDatum(database));
+	bool result = HeapTupleIsValid(tuple) &&
+				  ((Form_pg_database) GETSTRUCT(tuple))->datistemplate;
+
+	if (HeapTupleIsValid(tuple))
+		ReleaseSysCache(tuple);
+	return result;
+}
+
+/*
+ * For a command that needs the database to itself.  It is about to take the
+ * same lock, which keeps new workers from connecting, and it waits a few
+ * seconds for those that are leaving.  Returns the database, if it is tracked.
+ */
+static Oid
+dismiss_workers(const char *name, LOCKMODE mode)
+{
+	Oid database = get_database_oid(name, true);
+	bool is_tracked;
+
+	if (!OidIsValid(database) || RecoveryInProgress())
+		return InvalidOid;
+	if (!by_owns_database(database, GetUserId()) &&
+		!(mode == ShareLock && is_template(database)))
+		return InvalidOid;
+
+	LockSharedObject(DatabaseRelationId, database, 0, mode);
+	by_lock(LW_SHARED);
+	is_tracked = by_database_find(database) != NULL;
+	for (int i = 0; i < BY_WORKER_SLOTS; i++)
+	{
+		const ByWorkerSlot *slot = &by_shared->workers[i];
+
+		if (slot->database == database && slot->pid != 0)
+			(void) kill(slot->pid, SIGTERM);
+	}
+	by_unlock();
+	return is_tracked ? database : InvalidOid;
+}
+
+static const char *
+option_value(List *options, const char *name, const char *otherwise)
+{
+	ListCell *cell;
+
+	foreach(cell, options)
+	{
+		DefElem *option = lfirst_node(DefElem, cell);
+
+		if (strcmp(option->defname, name) == 0 && option->arg)
+			return defGetString(option);
+	}
+	return otherwise;
+}
+
+/* Returns the tracked database that the statement works on, if any. */
+static Oid
+make_way(const Node *statement)
+{
+	if (IsA(statement, DropdbStmt))
+		return dismiss_workers(((const DropdbStmt *) statement)->dbname,
+							   AccessExclusiveLock);
+	if (IsA(statement, CreatedbStmt))
+		return dismiss_workers(
+			option_value(((const CreatedbStmt *) statement)->options,
+						 "template", "template1"),
+			ShareLock);
+	if (IsA(statement, RenameStmt) &&
+		((const RenameStmt *) statement)->renameType == OBJECT_DATABASE)
+		return dismiss_workers(((const RenameStmt *) statement)->subname,
+							   AccessExclusiveLock);
+	if (IsA(statement, AlterDatabaseStmt) &&
+		option_value(((const AlterDatabaseStmt *) statement)->options,
+					 "tablespace", NULL))
+		return dismiss_workers(((const AlterDatabaseStmt *) statement)->dbname,
+							   AccessExclusiveLock);
+	return InvalidOid;
+}
+
+/* Servers are configured by name, which is what survives a dump. */
+static void
+rename_server(const RenameStmt *statement)
+{
+	Oid types[] = {NAMEOID, NAMEOID};
+	Datum values[] = {name_datum(strVal(statement->object)),
+					  name_datum(statement->newname)};
+
+	if (OidIsValid(by_extension_schema()))
+		by_config_write(
+			"UPDATE bypass_yield.server_config SET server = $2 WHERE server = $1",
+			lengthof(values), types, values, NULL);
+}
+
+static void
+process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
+				ProcessUtilityContext context, ParamListInfo params,
+				QueryEnvironment *environment, DestReceiver *dest,
+				QueryCompletion *completion)
+{
+	const Node *statement = planned->utilityStmt;
+	NodeTag tag = nodeTag(statement);
+	Oid database = make_way(statement);
+
+	(next_process_utility ? next_process_utility : standard_ProcessUtility)(
+		planned, query, read_only_tree, context, params, environment, dest,
+		completion);
+
+	/* Some statements, such as ROLLBACK, may have freed their own tree by now.
+	 */
+	if (tag == T_DropdbStmt)
+		pending.dropped_database = database;
+	else if (tag == T_CreatedbStmt && OidIsValid(database))
+	{
+		CommandCounterIncrement();
+		pending.cloned_database =
+			get_database_oid(((const CreatedbStmt *) statement)->dbname, true);
+	}
+	else if (tag == T_RenameStmt &&
+			 ((const RenameStmt *) statement)->renameType ==
+				 OBJECT_FOREIGN_SERVER)
+		rename_server((const RenameStmt *) statement);
+}
+
+void
+by_lifecycle_init(void)
+{
+	next_object_access = object_access_hook;
+	object_access_hook = on_object_access;
+	next_process_utility = ProcessUtility_hook;
+	ProcessUtility_hook = process_utility;
+	RegisterXactCallback(on_transaction_end, NULL);
+}

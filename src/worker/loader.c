@@ -1,0 +1,254 @@
+/*-------------------------------------------------------------------------
+ *
+ * loader.c
+ *	  The worker that does the queued jobs of one server in one database.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "storage/ipc.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "state/budget.h"
+#include "state/queue.h"
+#include "state/registry.h"
+#include "worker/job.h"
+#include "worker/process.h"
+
+static ByConnection connection;
+static ByJob job;
+
+/* Rewrites come last, since a load may be about to make one anyway. */
+static ByTable *
+next_table(void)
+{
+	ByTable *shrinking = NULL;
+	dlist_iter iter;
+
+	dlist_foreach(iter, &by_shared->queue)
+	{
+		ByTable *table = dlist_container(ByTable, queue_link, iter.cur);
+
+		if (table->key.database != MyDatabaseId ||
+			table->server != by_my_slot->server)
+			continue;
+		if (table->work != BY_WORK_SHRINK)
+			return table;
+		if (shrinking == NULL)
+			shrinking = table;
+	}
+	return shrinking;
+}
+
+static bool
+take_job(void)
+{
+	ByTable *table;
+
+	by_lock(LW_EXCLUSIVE);
+	table = next_table();
+	if (table)
+	{
+		job = (ByJob){.key = table->key,
+					  .generation = table->generation,
+					  .work = by_queue_take(table, ~0),
+					  .request = table->requests_made,
+					  .user = table->user,
+					  .connection = &connection};
+		table->busy = true;
+		by_my_slot->table = table->key;
+		by_my_slot->progress =
+			(ByProgress){.started_at = GetCurrentTimestamp()};
+	}
+	by_unlock();
+	return table != NULL;
+}
+
+/* False, with the table forgotten, if the committed catalogs no longer have it
+ * as it was. */
+static bool
+read_catalogs(void)
+{
+	ByTable *table;
+	bool matches;
+
+	by_process_begin();
+	job.foreign =
+		OidIsValid(by_extension_schema())
+			? by_foreign_table_read(job.key.relation, job.key.mapping)
+			: NULL;
+	job.needs_password = job.foreign && job.foreign->login.password_required &&
+						 !superuser_arg(job.user);
+	by_process_commit();
+
+	table = by_job_lock(&job);
+	matches = job.foreign && by_table_matches(table, job.foreign) &&
+			  job.foreign->config.mode != BY_CACHE_NEVER;
+	if (!matches)
+	{
+		by_budget_evict(table, BY_CAUSE_REDEFINED);
+		by_table_forget(table);
+	}
+	by_unlock();
+	return matches;
+}
+
+static bool
+holds_request(const ByTable *table)
+{
+	by_foreach_column(column, table)
+	{
+		if (column->requested &&
+			(!column->in_copy || by_column_state(column) != BY_CACHED))
+			return false;
+	}
+	return OidIsValid(table->copy.relation);
+}
+
+static void
+reserve_request(void)
+{
+	bool fits;
+
+	by_job_price(&job);
+	fits = by_budget_demand(by_job_lock(&job));
+	by_unlock();
+	if (!fits)
+		by_job_too_large(&job);
+}
+
+static void
+serve_request(void)
+{
+	ByTable *table = by_job_lock(&job);
+	bool is_held = holds_request(table);
+	bool is_first_load = !OidIsValid(table->copy.relation);
+
+	by_unlock();
+	if (!is_held)
+		reserve_request();
+	by_job_transfer(&job);
+
+	table = by_job_lock(&job);
+	is_held = holds_request(table) || table->requests_made > job.request;
+	by_unlock();
+	if (!is_held)
+		by_job_too_large(&job);
+
+	job.is_served = true;
+	if (is_first_load)
+		by_job_check_siblings(&job);
+}
+
+static void
+run_job(void *arg)
+{
+	if (!read_catalogs())
+		return;
+	pgstat_report_activity(STATE_RUNNING, job.foreign->remote_name);
+
+	if (job.work & BY_WORK_REQUEST)
+		serve_request();
+	else if (job.work == BY_WORK_SHRINK)
+		by_job_shrink(&job);
+	else
+	{
+		if (job.work & BY_WORK_CHECK)
+			(void) by_job_check(&job, job.foreign);
+		if (job.work & BY_WORK_PRICE)
+			by_job_price(&job);
+		by_job_transfer(&job);
+	}
+}
+
+static void
+record_success(ByTable *table)
+{
+	if (job.work != BY_WORK_SHRINK)
+	{
+		table->failures = 0;
+		table->last_error[0] = '\0';
+	}
+	if ((job.work & BY_WORK_REQUEST) == 0)
+		return;
+
+	table->requests_served = job.request;
+	if (table->requests_made == job.request)
+	{
+		by_foreach_column(column, table)
+			column->requested = false;
+	}
+}
+
+static void
+record_failure(ByTable *table, const ErrorData *error)
+{
+	by_queue_fail(table, error->sqlerrcode, error->message);
+
+	/* The space is needed even though the rewrite failed, or the table may not
+	 * be cached. */
+	if (job.work == BY_WORK_SHRINK || table->refusal != BY_CAUSE_NONE)
+		by_budget_evict(table, job.work == BY_WORK_SHRINK
+								   ? BY_CAUSE_OVER_BUDGET
+								   : table->refusal);
+}
+
+static void
+finish_job(const ErrorData *error)
+{
+	ByTable *table;
+	bool is_current;
+
+	if (error)
+		by_connection_close(&connection);
+
+	by_lock(LW_EXCLUSIVE);
+	(void) by_job_bill(&job);
+	table = by_table_find(&job.key);
+	is_current = table && table->generation == job.generation;
+	if (is_current && (error == NULL || job.is_served))
+		record_success(table);
+	else if (is_current)
+		record_failure(table, error);
+	by_slot_finish_job(by_my_slot);
+	by_unlock();
+
+	if (error && is_current)
+		ereport(
+			LOG, errcode(error->sqlerrcode),
+			errmsg(
+				"bypass_yield could not cache the foreign table with OID %u: %s",
+				job.key.relation, error->message));
+}
+
+static void
+stop_if_called_off(void)
+{
+	(void) by_job_lock(&job);
+	by_unlock();
+}
+
+void
+by_loader_main(Datum slot_number)
+{
+	MemoryContext context;
+
+	by_process_start(slot_number);
+	context = AllocSetContextCreate(TopMemoryContext, "bypass_yield job",
+									ALLOCSET_DEFAULT_SIZES);
+	MemoryContextSwitchTo(context);
+	connection.on_wake = stop_if_called_off;
+
+	while (take_job())
+	{
+		finish_job(by_process_try(run_job, NULL));
+		MemoryContextReset(context);
+		by_process_reload();
+	}
+	by_connection_close(&connection);
+	proc_exit(0);
+}
