@@ -1,0 +1,24 @@
+/*-------------------------------------------------------------------------
+ *
+ * fdw_plan.h
+ *	  The private part of postgres_fdw's plan nodes.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_QUERY_FDW_PLAN_H
+#define BY_QUERY_FDW_PLAN_H
+
+#include "nodes/plannodes.h"
+
+typedef struct ByFdwPlan
+{
+	const char *sql;
+	List
+		*retrieved_attrs; /* where in the scan tuple each result column goes */
+	int fetch_size;
+} ByFdwPlan;
+
+extern bool by_fdw_plan_read(const ForeignScan *scan, ByFdwPlan *plan);
+extern List *by_fdw_plan_make(const ByFdwPlan *plan);
+
+#endif /* BY_QUERY_FDW_PLAN_H */

@@ -1,0 +1,15 @@
+/*-------------------------------------------------------------------------
+ *
+ * hit.h
+ *	  The plan node that takes a ForeignScan's place for a hit.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_QUERY_HIT_H
+#define BY_QUERY_HIT_H
+
+#include "query/route.h"
+
+extern Plan *by_hit_plan(const ForeignScan *scan, ByRoute *route);
+
+#endif /* BY_QUERY_HIT_H */

@@ -1,0 +1,255 @@
+/*-------------------------------------------------------------------------
+ *
+ * local.c
+ *	  Runs a scan's remote SQL against the copies.
+ *
+ * The SQL is planned and run as a statement of its own, past other
+ * extensions' hooks, just as it would be out of their sight on the remote
+ * server.  It runs as the current user.  The foreign tables' privileges have
+ * been checked by then, so the copies are opened with a superuser's, as a
+ * view's tables are with its owner's; the rewriter, and with it row security,
+ * is skipped.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "catalog/pg_authid.h"
+#include "executor/tstoreReceiver.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/planner.h"
+#include "parser/analyze.h"
+#include "parser/parse_param.h"
+#include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "query/local.h"
+#include "remote/session.h"
+
+static bool
+read_as_superuser(Node *node, void *context)
+{
+	ListCell *cell;
+
+	if (node == NULL)
+		return false;
+	if (!IsA(node, Query))
+		return expression_tree_walker(node, read_as_superuser, context);
+
+	foreach(cell, by_query_permissions((Query *) node))
+		((ByPermission *) lfirst(cell))->checkAsUser = BOOTSTRAP_SUPERUSERID;
+	return query_tree_walker((Query *) node, read_as_superuser, context, 0);
+}
+
+/* The shape's own tree is not read again, except for this. */
+static RawStmt *
+redirect_to_copies(const ByRoute *route)
+{
+	ListCell *cell;
+
+	foreach(cell, route->shape->sources)
+	{
+		const BySource *source = lfirst(cell);
+
+		source->range->schemaname = BY_SCHEMA_NAME;
+		source->range->relname =
+			get_rel_name(route->legs[source->need].copy.relation);
+	}
+	return route->shape->statement;
+}
+
+/* Whatever the analysis rejects, the remote server would have rejected too. */
+static Query *
+analyze(const ByRoute *route)
+{
+	List *parameters = route->scan->fdw_exprs;
+	Oid *types = palloc(list_length(parameters) * sizeof(Oid));
+	ParseState *state = make_parsestate(NULL);
+	int security_context;
+	Query *query;
+	Oid user;
+
+	for (int i = 0; i < list_length(parameters); i++)
+		types[i] = exprType(list_nth(parameters, i));
+	setup_parse_fixed_parameters(state, types, list_length(parameters));
+
+	/* The user need not have USAGE on our schema.  Only built-in code runs
+	 * here. */
+	GetUserIdAndSecContext(&user, &security_context);
+	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
+						   security_context | SECURITY_LOCAL_USERID_CHANGE |
+							   SECURITY_RESTRICTED_OPERATION);
+	query = transformTopLevelStmt(state, redirect_to_copies(route));
+	SetUserIdAndSecContext(user, security_context);
+
+	free_parsestate(state);
+	(void) read_as_superuser((Node *) query, NULL);
+	return query;
+}
+
+static ByLocalPlan
+make_plan(const ByRoute *route, bool may_be_parallel)
+{
+	int nest_level = by_session_enter();
+	Query *query = analyze(route);
+	ByLocalPlan plan = {.may_be_parallel = may_be_parallel,
+						.needs_settings =
+							contain_mutable_functions((Node *) query)};
+
+	plan.statement =
+		standard_planner(query, route->shape->sql,
+						 may_be_parallel ? CURSOR_OPT_PARALLEL_OK : 0, NULL);
+	by_session_leave(nest_level);
+	return plan;
+}
+
+static bool
+is_plan_reusable(const ByRoute *route, bool may_be_parallel)
+{
+	const ByLocalPlan *plan = &route->shape->plan;
+
+	if (plan->statement == NULL || plan->may_be_parallel != may_be_parallel ||
+		!by_memo_is_current(route->memo))
+		return false;
+	for (int i = 0; i < route->shape->needs.ntables; i++)
+	{
+		if (plan->copies[i] != route->legs[i].copy.relation)
+			return false;
+	}
+	return true;
+}
+
+static void
+remember_plan(const ByRoute *route, ByLocalPlan plan)
+{
+	MemoryContext caller = MemoryContextSwitchTo(by_memo_context(route->memo));
+	int ntables = route->shape->needs.ntables;
+
+	plan.statement = copyObject(plan.statement);
+	plan.copies = palloc(ntables * sizeof(Oid));
+	for (int i = 0; i < ntables; i++)
+		plan.copies[i] = route->legs[i].copy.relation;
+	route->shape->plan = plan;
+	MemoryContextSwitchTo(caller);
+}
+
+static ByLocalPlan
+find_plan(const ByRoute *route)
+{
+	/* Starting workers for each rescan would cost more than they save. */
+	bool may_be_parallel = bms_is_empty(route->scan->scan.plan.extParam);
+	ByLocalPlan plan;
+
+	if (is_plan_reusable(route, may_be_parallel))
+		return route->shape->plan;
+	plan = make_plan(route, may_be_parallel);
+	if (route->shape->executions > 1)
+		remember_plan(route, plan);
+	return plan;
+}
+
+static void
+end_query(ByLocalScan *local)
+{
+	if (local->query == NULL)
+		return;
+	standard_ExecutorFinish(local->query);
+	standard_ExecutorEnd(local->query);
+	FreeQueryDesc(local->query);
+	local->query = NULL;
+}
+
+static void
+run_to_completion(ByLocalScan *local)
+{
+	DestReceiver *receiver = CreateDestReceiver(DestTuplestore);
+
+	local->store = tuplestore_begin_heap(false, false, work_mem);
+	if (local->store_slot == NULL)
+		local->store_slot =
+			MakeSingleTupleTableSlot(local->result, &TTSOpsMinimalTuple);
+	SetTuplestoreDestReceiverParams(receiver, local->store,
+									CurrentMemoryContext, false, NULL, NULL);
+	local->query->dest = receiver;
+	standard_ExecutorRun(local->query, ForwardScanDirection, 0, true);
+	end_query(local);
+	receiver->rDestroy(receiver);
+}
+
+/*
+ * Rows are normally computed as they are read.  With keep_rows, or if the plan
+ * uses parallel workers, which cannot be suspended, they are computed now.
+ */
+void
+by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
+{
+	int nest_level = 0;
+
+	by_local_stop(local);
+	if (local->plan.statement == NULL)
+		local->plan = find_plan(local->route);
+	if (local->plan.needs_settings)
+		nest_level = by_session_enter();
+
+	local->query = CreateQueryDesc(
+		local->plan.statement, local->route->shape->sql, GetActiveSnapshot(),
+		InvalidSnapshot, None_Receiver, parameters, NULL, 0);
+	standard_ExecutorStart(local->query, 0);
+	if (local->result == NULL)
+		local->result = CreateTupleDescCopy(local->query->tupDesc);
+	if (keep_rows ||
+		(local->plan.statement->parallelModeNeeded && !IsInParallelMode()))
+		run_to_completion(local);
+
+	if (local->plan.needs_settings)
+		by_session_leave(nest_level);
+}
+
+/* NULL after the last row.  If the plan needs the remote's settings, the
+ * caller makes them. */
+TupleTableSlot *
+by_local_next(const ByLocalScan *local)
+{
+	TupleTableSlot *slot = local->store_slot;
+
+	if (local->store)
+		(void) tuplestore_gettupleslot(local->store, true, false, slot);
+	else
+	{
+		MemoryContext caller =
+			MemoryContextSwitchTo(local->query->estate->es_query_cxt);
+
+		slot = ExecProcNode(local->query->planstate);
+		MemoryContextSwitchTo(caller);
+	}
+	if (TupIsNull(slot))
+		return NULL;
+	slot_getsomeattrs(slot, local->result->natts);
+	return slot;
+}
+
+/* False unless the rows have been kept. */
+bool
+by_local_rewind(const ByLocalScan *local)
+{
+	if (local->store)
+		tuplestore_rescan(local->store);
+	return local->store != NULL;
+}
+
+void
+by_local_stop(ByLocalScan *local)
+{
+	end_query(local);
+	if (local->store)
+	{
+		ExecClearTuple(local->store_slot);
+		tuplestore_end(local->store);
+	}
+	local->store = NULL;
+}

@@ -1,0 +1,237 @@
+/*-------------------------------------------------------------------------
+ *
+ * memo.c
+ *	  This session's memory of foreign tables and of scans.
+ *
+ * Entries are never removed one by one.  Any catalog change that might
+ * matter, or growth past a limit, retires the whole memo, which is freed when
+ * the last statement that uses it ends.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "utils/inval.h"
+#include "utils/memutils.h"
+#include "utils/syscache.h"
+
+#include "query/memo.h"
+#include "store/copy.h"
+
+/*
+ * Statements with constants in them rarely repeat, and would pile up.  One
+ * statement over many partitions has many shapes, and should still fit.
+ */
+#define BASE_BYTES (2L * 1024 * 1024)
+#define BYTES_PER_TABLE (16L * 1024)
+#define MAX_BYTES (64L * 1024 * 1024)
+
+struct ByMemo
+{
+	MemoryContext context;
+	int users;
+	bool is_current;
+	HTAB *tables;
+	HTAB *shapes;
+	HTAB *intact_copies;
+};
+
+typedef struct TableEntry
+{
+	Oid key[2]; /* relation and role */
+	const ByForeignTable *foreign;
+} TableEntry;
+
+typedef struct ShapeEntry
+{
+	uint32 hash;
+	List *shapes;
+} ShapeEntry;
+
+static ByMemo *latest = NULL;
+
+static void
+retire(void)
+{
+	if (latest)
+		latest->is_current = false;
+}
+
+static void
+on_catalog_change(Datum arg, int cache_id, uint32 hash)
+{
+	retire();
+}
+
+static void
+on_relation_change(Datum arg, Oid relation)
+{
+	retire();
+}
+
+void
+by_memo_init(void)
+{
+	static const int catalogs[] = {FOREIGNDATAWRAPPEROID, FOREIGNSERVEROID,
+								   FOREIGNTABLEREL, USERMAPPINGOID,
+								   NAMESPACEOID};
+
+	for (int i = 0; i < (int) lengthof(catalogs); i++)
+		CacheRegisterSyscacheCallback(catalogs[i], on_catalog_change, 0);
+	CacheRegisterRelcacheCallback(on_relation_change, 0);
+}
+
+static HTAB *
+make_hash(MemoryContext context, Size key_size, Size entry_size)
+{
+	HASHCTL control = {
+		.keysize = key_size, .entrysize = entry_size, .hcxt = context};
+
+	return hash_create("bypass_yield memo", 32, &control,
+					   HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+}
+
+static ByMemo *
+make_memo(void)
+{
+	MemoryContext context = AllocSetContextCreate(
+		TopMemoryContext, "bypass_yield memo", 0, 8 * 1024L, 64 * 1024L);
+	ByMemo *memo = MemoryContextAllocZero(context, sizeof(ByMemo));
+
+	memo->context = context;
+	memo->is_current = true;
+	memo->users = 1;
+	memo->tables = make_hash(context, 2 * sizeof(Oid), sizeof(TableEntry));
+	memo->shapes = make_hash(context, sizeof(uint32), sizeof(ShapeEntry));
+	memo->intact_copies = make_hash(context, sizeof(Oid), sizeof(Oid));
+	return memo;
+}
+
+static void
+release(void *arg)
+{
+	ByMemo *memo = arg;
+
+	if (--memo->users == 0)
+		MemoryContextDelete(memo->context);
+}
+
+static bool
+is_full(const ByMemo *memo)
+{
+	return (long) MemoryContextMemAllocated(memo->context, false) >
+		   Min(BASE_BYTES +
+				   hash_get_num_entries(memo->tables) * BYTES_PER_TABLE,
+			   MAX_BYTES);
+}
+
+/* The memo stays until the holder is reset or deleted. */
+ByMemo *
+by_memo_acquire(MemoryContext holder)
+{
+	MemoryContextCallback *callback =
+		MemoryContextAlloc(holder, sizeof(MemoryContextCallback));
+
+	if (latest && (!latest->is_current || is_full(latest)))
+	{
+		retire();
+		release(latest);
+		latest = NULL;
+	}
+	if (latest == NULL)
+		latest = make_memo();
+
+	latest->users++;
+	*callback = (MemoryContextCallback){release, latest};
+	MemoryContextRegisterResetCallback(holder, callback);
+	return latest;
+}
+
+MemoryContext
+by_memo_context(const ByMemo *memo)
+{
+	return memo->context;
+}
+
+bool
+by_memo_is_current(const ByMemo *memo)
+{
+	return memo->is_current;
+}
+
+/* NULL unless it is a postgres_fdw table for which the role has a mapping. */
+const ByForeignTable *
+by_memo_table(ByMemo *memo, Oid relation, Oid user)
+{
+	Oid key[2] = {relation, user};
+	TableEntry *entry = hash_search(memo->tables, key, HASH_FIND, NULL);
+
+	if (entry == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(memo->context);
+		const ByForeignTable *foreign = by_foreign_table_read(
+			relation, by_mapping_for(user, by_server_of(relation)));
+
+		MemoryContextSwitchTo(caller);
+		entry = hash_search(memo->tables, key, HASH_ENTER, NULL);
+		entry->foreign = foreign;
+	}
+	return entry->foreign;
+}
+
+static bool
+has_tables(const ByShape *shape, List *tables)
+{
+	ListCell *own;
+	ListCell *other;
+
+	forboth(own, shape->tables, other, tables)
+	{
+		if (lfirst(own) != lfirst(other))
+			return false;
+	}
+	return list_length(shape->tables) == list_length(tables);
+}
+
+/* The tables must come from the same memo. */
+ByShape *
+by_memo_shape(ByMemo *memo, const char *sql, List *tables)
+{
+	uint32 hash = hash_combine(
+		hash_bytes((const unsigned char *) sql, (int) strlen(sql)),
+		((const ByForeignTable *) linitial(tables))->relation);
+	bool found;
+	ShapeEntry *entry = hash_search(memo->shapes, &hash, HASH_ENTER, &found);
+	MemoryContext caller;
+	ByShape *shape;
+	ListCell *cell;
+
+	if (!found)
+		entry->shapes = NIL;
+	foreach(cell, entry->shapes)
+	{
+		shape = lfirst(cell);
+		if (has_tables(shape, tables) && strcmp(shape->sql, sql) == 0)
+			return shape;
+	}
+
+	caller = MemoryContextSwitchTo(memo->context);
+	shape = by_shape_analyze(sql, tables);
+	entry->shapes = lappend(entry->shapes, shape);
+	MemoryContextSwitchTo(caller);
+	return shape;
+}
+
+/* The caller has locked the copy, and so has heard of any change to it. */
+bool
+by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy)
+{
+	if (memo->is_current &&
+		hash_search(memo->intact_copies, &copy->relation, HASH_FIND, NULL))
+		return true;
+	if (!by_copy_is_intact(copy))
+		return false;
+	(void) hash_search(memo->intact_copies, &copy->relation, HASH_ENTER, NULL);
+	return true;
+}
