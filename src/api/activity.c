@@ -1,0 +1,291 @@
+/*-------------------------------------------------------------------------
+ *
+ * activity.c
+ *	  The rows of the views summary, history, decisions, trace and progress.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/timestamp.h"
+
+#include "api/rows.h"
+#include "state/journal.h"
+#include "state/policy_settings.h"
+#include "state/prices.h"
+#include "state/registry.h"
+
+PG_FUNCTION_INFO_V1(by_summary_rows);
+PG_FUNCTION_INFO_V1(by_history_rows);
+PG_FUNCTION_INFO_V1(by_decision_rows);
+PG_FUNCTION_INFO_V1(by_trace_entries);
+PG_FUNCTION_INFO_V1(by_progress_rows);
+
+static const char *const action_names[] = {
+	[BY_ACTION_HIT] = "hit",	 [BY_ACTION_BYPASS] = "bypass",
+	[BY_ACTION_LOAD] = "load",	 [BY_ACTION_REFRESH] = "refresh",
+	[BY_ACTION_EVICT] = "evict",
+};
+
+static const char *const phase_names[] = {
+	[BY_PHASE_CONNECTING] = "connecting", [BY_PHASE_PRICING] = "pricing",
+	[BY_PHASE_CHECKING] = "checking",	  [BY_PHASE_FETCHING] = "fetching",
+	[BY_PHASE_WRITING] = "writing",		  [BY_PHASE_INDEXING] = "indexing",
+};
+
+/* All zeros if nothing has happened here yet. */
+static ByDatabase
+read_database(int64 *cached_bytes, int64 *reserved_bytes)
+{
+	ByDatabase database = {0};
+	HASH_SEQ_STATUS status;
+	const ByTable *table;
+
+	by_require_preload();
+	*cached_bytes = *reserved_bytes = 0;
+	by_lock(LW_SHARED);
+	if (by_database_find(MyDatabaseId))
+		database = *by_database_find(MyDatabaseId);
+	hash_seq_init(&status, by_tables);
+	while ((table = hash_seq_search(&status)) != NULL)
+	{
+		if (table->key.database != MyDatabaseId)
+			continue;
+		*cached_bytes += table->copy.size_bytes;
+		*reserved_bytes += by_prices_reserved_bytes(table);
+	}
+	by_unlock();
+	return database;
+}
+
+static void
+add_bytes(ByRows *rows, const BySample *sample)
+{
+	by_rows_int64(rows, sample->hit_bytes);
+	by_rows_int64(rows, sample->bypass_bytes);
+	by_rows_int64(rows, sample->load_bytes);
+	by_rows_int64(rows, sample->validation_bytes);
+	by_rows_int64(rows, sample->hit_bytes - sample->load_bytes -
+							sample->validation_bytes);
+}
+
+Datum
+by_summary_rows(PG_FUNCTION_ARGS)
+{
+	int64 cached_bytes;
+	int64 reserved_bytes;
+	ByDatabase database = read_database(&cached_bytes, &reserved_bytes);
+	const ByCounters *counters = &database.counters;
+	BySample totals = by_journal_sample(&database, 0);
+	ByRows rows;
+
+	by_rows_begin(&rows, fcinfo);
+	by_rows_int64(&rows, counters->hits);
+	by_rows_int64(&rows, counters->bypasses);
+	add_bytes(&rows, &totals);
+	by_rows_int64(&rows, cached_bytes);
+	by_rows_int64(&rows, reserved_bytes);
+	by_rows_int64(&rows, counters->loads);
+	by_rows_int64(&rows, counters->refreshes);
+	by_rows_int64(&rows, counters->evictions);
+	by_rows_int64(&rows, counters->checks);
+	by_rows_int64(&rows, counters->objects_refused);
+	by_rows_int64(&rows, counters->trace_overwritten);
+	by_rows_time(&rows, database.reset_at);
+	by_rows_emit(&rows);
+	by_rows_end(&rows);
+	return (Datum) 0;
+}
+
+Datum
+by_history_rows(PG_FUNCTION_ARGS)
+{
+	int64 cached_bytes;
+	int64 reserved_bytes;
+	ByDatabase database = read_database(&cached_bytes, &reserved_bytes);
+	BySample present = by_journal_sample(&database, GetCurrentTimestamp());
+	ByRows rows;
+
+	/* The samples are thinned before they fill their array. */
+	if (database.nsamples > 0 &&
+		database.samples[database.nsamples - 1].scans == present.scans)
+		database.nsamples--;
+	if (present.scans > 0)
+		database.samples[database.nsamples++] = present;
+
+	by_rows_begin(&rows, fcinfo);
+	for (int i = 0; i < database.nsamples; i++)
+	{
+		by_rows_time(&rows, database.samples[i].time);
+		by_rows_int64(&rows, database.samples[i].scans);
+		add_bytes(&rows, &database.samples[i]);
+		by_rows_emit(&rows);
+	}
+	by_rows_end(&rows);
+	return (Datum) 0;
+}
+
+static void
+add_decision(ByRows *rows, const ByDecision *decision,
+			 const BySubject *subject)
+{
+	const ByReason *reason = &decision->reason;
+	bool was_weighed = reason->cause == BY_CAUSE_MISSING ||
+					   reason->cause == BY_CAUSE_PAID ||
+					   reason->cause == BY_CAUSE_STALE;
+	bool has_figures = was_weighed && reason->verdict.outcome != BY_UNPRICED;
+
+	by_rows_int64(rows, decision->id);
+	by_rows_time(rows, decision->time);
+	by_rows_int64(rows, decision->request);
+	by_rows_text(rows, action_names[decision->action]);
+	by_rows_add(rows, ObjectIdGetDatum(decision->table.relation), false);
+	by_rows_text(rows, subject->identity);
+	by_rows_text(rows, by_cause_label(reason->cause));
+	by_rows_text(rows, by_reason_text(reason));
+	by_rows_int64(rows, decision->bytes);
+	by_rows_float(rows, has_figures || reason->cause == BY_CAUSE_DISPLACED
+							? reason->verdict.benefit
+							: NAN);
+	by_rows_float(rows, has_figures ? reason->verdict.threshold : NAN);
+	by_rows_float(rows, was_weighed ? reason->verdict.paid : NAN);
+	by_rows_float(rows, has_figures ? reason->verdict.price : NAN);
+	by_rows_emit(rows);
+}
+
+Datum
+by_decision_rows(PG_FUNCTION_ARGS)
+{
+	const ByDecision *decisions;
+	ByRows rows;
+	int count;
+
+	by_require_preload();
+	decisions = by_journal_read_decisions(&count);
+	by_rows_begin(&rows, fcinfo);
+	for (int i = 0; i < count; i++)
+	{
+		const BySubject *subject = by_rows_subject(&rows, &decisions[i].table);
+
+		if (subject->is_visible)
+			add_decision(&rows, &decisions[i], subject);
+	}
+	by_rows_end(&rows);
+	return (Datum) 0;
+}
+
+/* Unique, since two identities' copies of a table are different objects. */
+static char *
+object_name(const ByTraceRow *row, const BySubject *subject, const char *part)
+{
+	const char *table = subject->qualified_name
+							? subject->qualified_name
+							: psprintf("%u", row->table.relation);
+	const char *identity = subject->identity
+							   ? quote_identifier(subject->identity)
+							   : psprintf("%u", row->table.mapping);
+
+	return psprintf("%s%s as %s", table, part, identity);
+}
+
+static void
+add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
+{
+	const ByRegionList *regions = by_configured_regions();
+	const char *column =
+		row->attnum > 0 ? get_attname(row->table.relation, row->attnum, true)
+						: NULL;
+	const char *part = row->whole ? "" : " (rows)";
+	bool priced = row->size_bytes > 0;
+
+	if (row->attnum > 0)
+		part = column ? psprintf(".%s", quote_identifier(column))
+					  : psprintf(".%d", row->attnum);
+
+	by_rows_int64(rows, row->request);
+	by_rows_text(rows, object_name(row, subject, part));
+
+	/* An object that was never worth pricing gets the least that a load can
+	 * cost. */
+	by_rows_int64(rows, priced ? row->size_bytes : BLCKSZ);
+	by_rows_int64(rows, row->yield_bytes);
+	by_rows_int64(rows,
+				  priced ? (int64) row->fetch_bytes : BY_LOAD_OVERHEAD_BYTES);
+	by_rows_float(rows, row->cost_per_byte);
+	by_rows_float(rows, row->weight);
+	by_rows_text(rows, row->attnum > 0 ? object_name(row, subject, " (rows)")
+									   : NULL);
+	by_rows_float(rows, row->delay_ms < 0 ? NAN : row->delay_ms);
+	by_rows_time(rows, row->time);
+	by_rows_int64(rows, row->version);
+	by_rows_text(rows, row->region > 0 && row->region <= regions->count
+						   ? regions->names[row->region]
+						   : NULL);
+	by_rows_add(rows, ObjectIdGetDatum(row->table.relation), false);
+	by_rows_name(rows, column);
+	by_rows_add(rows, BoolGetDatum(row->delay_ms < 0), false);
+	by_rows_add(rows, BoolGetDatum(priced), false);
+	by_rows_emit(rows);
+}
+
+Datum
+by_trace_entries(PG_FUNCTION_ARGS)
+{
+	const ByTraceRow *trace;
+	ByRows rows;
+	int count;
+
+	by_require_preload();
+	trace = by_journal_read_trace(&count);
+	by_rows_begin(&rows, fcinfo);
+	for (int i = 0; i < count; i++)
+	{
+		const BySubject *subject = by_rows_subject(&rows, &trace[i].table);
+
+		if (subject->is_visible)
+			add_trace_row(&rows, &trace[i], subject);
+	}
+	by_rows_end(&rows);
+	return (Datum) 0;
+}
+
+Datum
+by_progress_rows(PG_FUNCTION_ARGS)
+{
+	ByWorkerSlot *slots = palloc(sizeof(ByWorkerSlot) * BY_WORKER_SLOTS);
+	ByRows rows;
+
+	by_require_preload();
+	by_lock(LW_SHARED);
+	memcpy(slots, by_shared->workers, sizeof(by_shared->workers));
+	by_unlock();
+
+	by_rows_begin(&rows, fcinfo);
+	for (int i = 0; i < BY_WORKER_SLOTS; i++)
+	{
+		const ByWorkerSlot *slot = &slots[i];
+		const BySubject *subject = slot->table.database == MyDatabaseId
+									   ? by_rows_subject(&rows, &slot->table)
+									   : NULL;
+
+		if (subject == NULL || !subject->is_visible)
+			continue;
+		by_rows_add(&rows, Int32GetDatum(slot->pid), false);
+		by_rows_add(&rows, ObjectIdGetDatum(slot->table.relation), false);
+		by_rows_text(&rows, subject->identity);
+		by_rows_text(&rows, phase_names[slot->progress.phase]);
+		by_rows_time(&rows, slot->progress.started_at);
+		by_rows_int64(&rows, slot->progress.bytes_done);
+		by_rows_int64(&rows, slot->progress.bytes_expected);
+		by_rows_int64(&rows, slot->progress.rows_done);
+		by_rows_int64(&rows, slot->progress.rows_expected);
+		by_rows_emit(&rows);
+	}
+	by_rows_end(&rows);
+	return (Datum) 0;
+}
