@@ -1,0 +1,265 @@
+/*-------------------------------------------------------------------------
+ *
+ * advise.c
+ *	  The SQL function advise(): a trace replayed for each policy and size.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "catalog/namespace.h"
+#include "catalog/pg_type.h"
+#include "funcapi.h"
+#include "nodes/makefuncs.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+
+#include "api/simulate.h"
+#include "state/shared.h"
+
+#define MAX_SIZES 100
+#define SEEDS 5
+#define RESULT_COLUMNS 10
+
+/* A smaller cache is recommended if it gives up no more of the savings. */
+#define SAVINGS_TOLERANCE 0.01
+
+/* The default sizes, as parts of the room that all the objects would take. */
+static const double fractions[] = {0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1};
+
+typedef struct BySizes
+{
+	int count;
+	int64 bytes[MAX_SIZES]; /* ascending and distinct */
+} BySizes;
+
+typedef struct ByPrediction
+{
+	const char *policy;
+	int64 cache_bytes;
+	ByTotals totals;
+	bool exact;
+} ByPrediction;
+
+PG_FUNCTION_INFO_V1(by_advise);
+
+static void
+insert_size(BySizes *sizes, int64 bytes)
+{
+	int place = 0;
+
+	while (place < sizes->count && sizes->bytes[place] < bytes)
+		place++;
+	if (place < sizes->count && sizes->bytes[place] == bytes)
+		return;
+	memmove(&sizes->bytes[place + 1], &sizes->bytes[place],
+			(sizes->count++ - place) * sizeof(int64));
+	sizes->bytes[place] = bytes;
+}
+
+/* Up to a whole number of kB, MB or GB, but by no more than a quarter. */
+static int64
+round_size(double bytes)
+{
+	double unit = 1024;
+
+	while (bytes >= 4 * 1024 * unit)
+		unit *= 1024;
+	return (int64) fmin(ceil(fmax(bytes, 1) / unit) * unit, 0x1p62);
+}
+
+static void
+add_default_sizes(BySizes *sizes, const ByTrace *trace, int64 current_bytes)
+{
+	ByTraceObject *objects = by_trace_objects(trace, &by_simulation_host);
+	double all_bytes = 0;
+
+	for (int i = 0; i < trace->nobjects; i++)
+		all_bytes += (double) objects[i].size_bytes;
+	for (size_t i = 0; i < lengthof(fractions); i++)
+		insert_size(sizes, round_size(all_bytes * fractions[i]));
+	if (current_bytes > 0)
+		insert_size(sizes, current_bytes);
+}
+
+static void
+add_given_sizes(BySizes *sizes, ArrayType *array)
+{
+	Datum *values;
+	bool *nulls;
+	int count;
+
+	deconstruct_array(array, INT8OID, sizeof(int64), FLOAT8PASSBYVAL,
+					  TYPALIGN_DOUBLE, &values, &nulls, &count);
+	if (count == 0 || count > MAX_SIZES)
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("argument \"cache_sizes\" must have 1 to %d elements",
+						MAX_SIZES)));
+	for (int i = 0; i < count; i++)
+	{
+		if (nulls[i] || DatumGetInt64(values[i]) < 0)
+			ereport(
+				ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg(
+					 "argument \"cache_sizes\" must not have a null or negative element")));
+		insert_size(sizes, DatumGetInt64(values[i]));
+	}
+}
+
+static int
+cheapest_first(const void *left, const void *right)
+{
+	const ByTotals *a = left;
+	const ByTotals *b = right;
+
+	return (a->cost > b->cost) - (a->cost < b->cost);
+}
+
+/* Luck is no ground for advice, so chance gets the median of several runs. */
+static ByTotals
+typical_totals(const ByTrace *trace, const char *policy,
+			   BySimulation simulation, bool *exact)
+{
+	ByTotals runs[SEEDS];
+
+	for (int i = 0; i < SEEDS; i++)
+	{
+		simulation.config.seed = i;
+		runs[i] = by_run_simulation(trace, policy, simulation, exact);
+		if (!runs[i].tossed_coins)
+			return runs[i];
+	}
+	qsort(runs, SEEDS, sizeof(ByTotals), cheapest_first);
+	return runs[SEEDS / 2];
+}
+
+/* A recorded change is one that the cache noticed, so none is overlooked. */
+static ByPrediction *
+predict(const ByTrace *trace, const char *policy, int64 cache_bytes)
+{
+	BySimulation simulation = {.max_staleness_s = 0, .background_loads = true};
+	ByPrediction *prediction = palloc(sizeof(ByPrediction));
+
+	by_policy_settings_get(&simulation.config);
+	simulation.config.policy = Max(by_policy_number(policy), 0);
+	simulation.config.capacity_bytes = cache_bytes;
+	by_regions_apply(by_configured_regions(), &simulation.config);
+
+	prediction->policy = policy;
+	prediction->cache_bytes = cache_bytes;
+	prediction->totals =
+		typical_totals(trace, policy, simulation, &prediction->exact);
+	return prediction;
+}
+
+static List *
+predict_all(const ByTrace *trace, const BySizes *sizes)
+{
+	List *predictions = list_make1(predict(trace, "none", 0));
+
+	for (int i = 0; i < sizes->count; i++)
+	{
+		predictions =
+			lappend(predictions, predict(trace, "static", sizes->bytes[i]));
+		for (int j = 0; by_policy_name(j); j++)
+			predictions =
+				lappend(predictions,
+						predict(trace, by_policy_name(j), sizes->bytes[i]));
+	}
+	return predictions;
+}
+
+static bool
+can_run_live(const ByPrediction *prediction)
+{
+	return by_policy_number(prediction->policy) >= 0;
+}
+
+/*
+ * The first that is nearly the best: the smallest size, and at that size the
+ * policy that stands earliest in the registry.  "none" if nothing saves.
+ */
+static const ByPrediction *
+recommend(List *predictions)
+{
+	const ByPrediction *none = linitial(predictions);
+	double best = none->totals.cost;
+	ListCell *cell;
+
+	foreach(cell, predictions)
+		if (can_run_live(lfirst(cell)))
+			best = fmin(best, ((ByPrediction *) lfirst(cell))->totals.cost);
+	foreach(cell, predictions)
+	{
+		const ByPrediction *prediction = lfirst(cell);
+
+		if ((prediction == none || can_run_live(prediction)) &&
+			prediction->totals.cost - best <=
+				SAVINGS_TOLERANCE * (none->totals.cost - best))
+			return prediction;
+	}
+	return none;
+}
+
+static void
+put_row(ReturnSetInfo *result, const ByPrediction *prediction,
+		const ByPrediction *none, bool recommended)
+{
+	const ByTotals *totals = &prediction->totals;
+	Datum values[RESULT_COLUMNS] = {
+		CStringGetTextDatum(prediction->policy),
+		Int64GetDatum(prediction->cache_bytes),
+		Int64GetDatum(totals->bypass_bytes),
+		Int64GetDatum(totals->load_bytes),
+		Int64GetDatum(totals->total_bytes),
+		Int64GetDatum(none->totals.total_bytes - totals->total_bytes),
+		Float8GetDatum((double) totals->hits / (double) totals->requests),
+		Float8GetDatum(totals->cost),
+		BoolGetDatum(prediction->exact),
+		BoolGetDatum(recommended)};
+	bool nulls[RESULT_COLUMNS] = {false};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+}
+
+static Oid
+trace_argument(FunctionCallInfo fcinfo)
+{
+	if (!PG_ARGISNULL(0))
+		return PG_GETARG_OID(0);
+	return RangeVarGetRelid(makeRangeVar("bypass_yield", "trace", -1),
+							AccessShareLock, false);
+}
+
+Datum
+by_advise(PG_FUNCTION_ARGS)
+{
+	BySizes sizes = {0};
+	ByCacheConfig config;
+	const ByPrediction *recommended;
+	List *predictions;
+	ListCell *cell;
+	ByTrace trace;
+
+	by_require_preload();
+	InitMaterializedSRF(fcinfo, 0);
+	if (!PG_ARGISNULL(1))
+		add_given_sizes(&sizes, PG_GETARG_ARRAYTYPE_P(1));
+	trace = by_read_trace(trace_argument(fcinfo), by_configured_regions());
+	if (trace.nscans == 0)
+		return (Datum) 0;
+	by_policy_settings_get(&config);
+	if (sizes.count == 0)
+		add_default_sizes(&sizes, &trace, config.capacity_bytes);
+
+	predictions = predict_all(&trace, &sizes);
+	recommended = recommend(predictions);
+	foreach(cell, predictions)
+		put_row((ReturnSetInfo *) fcinfo->resultinfo, lfirst(cell),
+				linitial(predictions), lfirst(cell) == recommended);
+	return (Datum) 0;
+}
