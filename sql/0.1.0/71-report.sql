@@ -176,7 +176,7 @@ RETURN (
 		|| '</table>'
 	FROM (SELECT relation, sum(size_bytes) AS bytes, max(sum(size_bytes)) OVER () AS most,
 			count(DISTINCT column_name) AS ncolumns,
-			coalesce(string_agg(DISTINCT column_name, ', '), 'cached as one object') AS columns
+			coalesce(string_agg(DISTINCT column_name, ', '), 'as one object') AS columns
 		FROM objects WHERE cached
 		GROUP BY relation ORDER BY bytes DESC, relation LIMIT 100) AS tables);
 

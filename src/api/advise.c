@@ -27,7 +27,12 @@
 #define SAVINGS_TOLERANCE 0.01
 
 /* The default sizes, as parts of the room that all the objects would take. */
-static const double fractions[] = {0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1};
+static const double fractions[] = {0.02, 0.05, 0.1, 0.2, 0.3,
+								   0.5,	 0.75, 1,	1.25};
+
+/* Recorded sizes are estimates, so advice must hold with this part to spare.
+ */
+#define HEADROOM 0.1
 
 typedef struct BySizes
 {
@@ -179,30 +184,50 @@ can_run_live(const ByPrediction *prediction)
 	return by_policy_number(prediction->policy) >= 0;
 }
 
+static bool
+holds_with_less_room(const ByTrace *trace, const ByPrediction *prediction,
+					 double max_cost)
+{
+	int64 bytes = (int64) ((double) prediction->cache_bytes * (1 - HEADROOM));
+
+	return predict(trace, prediction->policy, bytes)->totals.cost <= max_cost;
+}
+
 /*
  * The first that is nearly the best: the smallest size, and at that size the
  * policy that stands earliest in the registry.  "none" if nothing saves.
  */
 static const ByPrediction *
-recommend(List *predictions)
+recommend(const ByTrace *trace, List *predictions, bool wants_headroom)
 {
 	const ByPrediction *none = linitial(predictions);
-	double best = none->totals.cost;
+	const ByPrediction *best = none;
+	double max_cost;
 	ListCell *cell;
 
-	foreach(cell, predictions)
-		if (can_run_live(lfirst(cell)))
-			best = fmin(best, ((ByPrediction *) lfirst(cell))->totals.cost);
 	foreach(cell, predictions)
 	{
 		const ByPrediction *prediction = lfirst(cell);
 
-		if ((prediction == none || can_run_live(prediction)) &&
-			prediction->totals.cost - best <=
-				SAVINGS_TOLERANCE * (none->totals.cost - best))
+		if (can_run_live(prediction) &&
+			prediction->totals.cost < best->totals.cost)
+			best = prediction;
+	}
+	if (best == none)
+		return none;
+
+	max_cost = best->totals.cost +
+			   SAVINGS_TOLERANCE * (none->totals.cost - best->totals.cost);
+	foreach(cell, predictions)
+	{
+		const ByPrediction *prediction = lfirst(cell);
+
+		if (can_run_live(prediction) && prediction->totals.cost <= max_cost &&
+			(!wants_headroom ||
+			 holds_with_less_room(trace, prediction, max_cost)))
 			return prediction;
 	}
-	return none;
+	return best;
 }
 
 static void
@@ -257,7 +282,7 @@ by_advise(PG_FUNCTION_ARGS)
 		add_default_sizes(&sizes, &trace, config.capacity_bytes);
 
 	predictions = predict_all(&trace, &sizes);
-	recommended = recommend(predictions);
+	recommended = recommend(&trace, predictions, PG_ARGISNULL(1));
 	foreach(cell, predictions)
 		put_row((ReturnSetInfo *) fcinfo->resultinfo, lfirst(cell),
 				linitial(predictions), lfirst(cell) == recommended);

@@ -204,7 +204,7 @@ extern ByVerdict by_cache_standing(const ByCache *cache, const ByScan *scan);
 extern ByVerdict by_cache_demand(ByCache *cache, const ByScan *scan,
 								 const ByListener *listener);
 
-/* A loading object has arrived. */
+/* A loading object has arrived.  Set the real sizes next, and then trim. */
 extern void by_cache_loaded(ByCache *cache, ByObjectId object,
 							double delay_ms);
 

@@ -25,6 +25,8 @@ price_purchase(const ByCache *cache, int nobjects, const ByObjectId *objects,
 			continue;
 		purchase.paid += object->rent;
 		purchase.fetch_cost += object->fetch_cost;
+		if (object->margin_bytes > purchase.margin_bytes)
+			purchase.margin_bytes = object->margin_bytes;
 		if (cache->config.thrash_guard)
 			purchase.debt += object->debt;
 		if (object->in_episode &&

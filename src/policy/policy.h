@@ -63,6 +63,7 @@ typedef struct ByObject
 	double rent;   /* paid toward its next load or whole-object request */
 	double earned; /* yield since it was loaded */
 	double debt;   /* what earlier loads failed to earn back */
+	int64_t margin_bytes; /* by which a load of it overran its room */
 	int64_t added_scan;
 	int64_t loaded_scan;
 	int64_t validated_scan;
@@ -99,6 +100,7 @@ struct ByCache
 	ByClock now;
 	uint64_t prng;
 	int64_t used_bytes;
+	int64_t arrival_bytes; /* in use at a load not yet followed by a trim */
 	int32_t hot_objects;
 	int32_t max_objects;
 	int32_t nslots; /* ever used; the rest are untouched memory */
@@ -117,7 +119,8 @@ typedef struct ByPurchase
 	double fetch_cost; /* with the surcharge */
 	double debt;
 	int64_t size_bytes;
-	int64_t start_scan; /* of the oldest of their current episodes */
+	int64_t margin_bytes; /* the largest; it must be free as well */
+	int64_t start_scan;	  /* of the oldest of their current episodes */
 } ByPurchase;
 
 /*

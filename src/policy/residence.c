@@ -96,6 +96,7 @@ by_cache_loaded(ByCache *cache, ByObjectId object, double delay_ms)
 	loaded->in_episode = false;
 	loaded->validated_scan = cache->now.scan;
 	by_set_state(cache, loaded, BY_CACHED);
+	cache->arrival_bytes = cache->used_bytes;
 }
 
 void
@@ -125,6 +126,7 @@ by_cache_drop(ByCache *cache, ByObjectId object)
 	{
 		dropped->rent = 0;
 		dropped->debt = 0;
+		dropped->margin_bytes = 0;
 		dropped->nepisodes = 0;
 	}
 	by_set_state(cache, dropped, BY_ABSENT);

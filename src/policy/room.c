@@ -25,12 +25,19 @@ typedef struct ByRoom
 	ByObjectId spared; /* taken out of their queues, and linked likewise */
 } ByRoom;
 
+static int
+home_region(const ByCache *cache, const ByPurchase *purchase)
+{
+	return cache->objects[purchase->objects[0]].region;
+}
+
 /* Would all the objects fit, were nothing else in the cache? */
 bool
 by_could_fit(const ByCache *cache, const ByPurchase *purchase)
 {
 	int64_t bytes[BY_MAX_REGIONS] = {0};
 
+	bytes[home_region(cache, purchase)] = purchase->margin_bytes;
 	for (int i = 0; i < purchase->nobjects; i++)
 	{
 		const ByObject *object = &cache->objects[purchase->objects[i]];
@@ -201,7 +208,9 @@ by_make_room(ByCache *cache, const ByPurchase *purchase, const ByPolicy *judge,
 	room.judge = judge;
 	room.purchase = purchase;
 	room.verdict = verdict;
-	room.total_incoming_bytes = purchase->size_bytes;
+	room.total_incoming_bytes =
+		by_add_bytes(purchase->size_bytes, purchase->margin_bytes);
+	room.incoming_bytes[home_region(cache, purchase)] = purchase->margin_bytes;
 	for (int i = 0; i < purchase->nobjects; i++)
 	{
 		ByObject *object = &cache->objects[purchase->objects[i]];
@@ -221,9 +230,30 @@ by_make_room(ByCache *cache, const ByPurchase *purchase, const ByPolicy *judge,
 	return enough;
 }
 
+/*
+ * Sizes are estimates until a load arrives.  An object that is trimmed at once
+ * asks for that much more room next time, or it would be loaded without end.
+ */
+static void
+note_overruns(const ByRoom *room, int64_t overrun_bytes)
+{
+	ByCache *cache = room->cache;
+
+	for (ByObjectId id = room->victims; id != BY_NO_OBJECT;
+		 id = cache->objects[id].next)
+	{
+		ByObject *victim = &cache->objects[id];
+
+		if (victim->validated_scan == cache->now.scan &&
+			overrun_bytes > victim->margin_bytes)
+			victim->margin_bytes = overrun_bytes;
+	}
+}
+
 void
 by_cache_trim(ByCache *cache, const ByListener *listener)
 {
+	int64_t used_bytes = cache->used_bytes;
 	ByRoom room;
 
 	begin_trial(&room, cache);
@@ -232,5 +262,8 @@ by_cache_trim(ByCache *cache, const ByListener *listener)
 		room.takes_pinned = true;
 		clear_cache(&room);
 	}
+	if (cache->arrival_bytes > 0)
+		note_overruns(&room, used_bytes - cache->arrival_bytes);
+	cache->arrival_bytes = 0;
 	end_trial(&room, true, listener);
 }

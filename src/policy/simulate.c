@@ -196,6 +196,7 @@ finish_loads(ByReplay *replay, const ByTraceScan *scan)
 		source->checked_s = scan->time_s;
 		serves &= by_cache_is_inline(replay->cache, id);
 	}
+	by_cache_trim(replay->cache, &replay->listener);
 	return serves;
 }
 

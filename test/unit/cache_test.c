@@ -85,6 +85,24 @@ test_loading(void)
 }
 
 static void
+test_overrun(void)
+{
+	ByCacheConfig config = test_config("lru", 100);
+	ByCache *cache = test_cache(config);
+
+	add_objects(cache, 1, 90);
+	run_scan(cache, "a", 1);
+	by_cache_set_price(cache, 0, 101, 90);
+	by_cache_trim(cache, NULL);
+	by_cache_set_price(cache, 0, 90, 90);
+	check(run_scan(cache, "a", 1).outcome == BY_TOO_LARGE,
+		  "a load that overran the cache is not repeated");
+	config.capacity_bytes = 101;
+	by_cache_configure(cache, &config, NULL);
+	check(run_scan(cache, "a", 1).outcome == BY_LOAD, "until there is room");
+}
+
+static void
 test_stale_copy(void)
 {
 	ByCache *cache = test_cache(test_config("lru", 2));
@@ -275,6 +293,7 @@ main(void)
 	test_unpriced("space_eff_by");
 	test_unpriced("lru");
 	test_loading();
+	test_overrun();
 	test_stale_copy();
 	test_debt();
 	test_compensation();
