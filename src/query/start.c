@@ -20,6 +20,7 @@
 
 #include "query/bypass.h"
 #include "query/hit.h"
+#include "query/patience.h"
 #include "query/start.h"
 #include "query/writes.h"
 
@@ -96,6 +97,10 @@ choose_route(Plan **link, Routing *routing)
 	ByRoute *route = by_route_choose((ForeignScan *) *link, routing->statement,
 									 routing->memo, routing->explain_only);
 
+	if (route && route->reason.cause == BY_CAUSE_LOADING &&
+		!routing->explain_only && by_wait_for_load(&route->shape->needs))
+		route = by_route_choose((ForeignScan *) *link, routing->statement,
+								routing->memo, false);
 	if (route == NULL)
 		return;
 	while (list_length(routing->routes) <= (*link)->plan_node_id)

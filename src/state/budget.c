@@ -21,6 +21,9 @@
 #include "state/queue.h"
 #include "state/registry.h"
 
+/* A load also has to write and index what it fetches. */
+#define LOAD_WAIT_MARGIN 2.0
+
 static void
 retire_copy(ByTable *table)
 {
@@ -122,6 +125,24 @@ demand_pinned(const ByScan *scan)
 	}
 }
 
+/* The load is expected to be as quick as the table's bypasses have been. */
+static void
+note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
+{
+	double bytes = verdict->price / table->cost_per_byte;
+	double expected_ms =
+		bytes * table->bypassed_ms / Max(table->bypassed_bytes, 1);
+
+	if (by_load_bandwidth_kb > 0)
+		expected_ms = Max(expected_ms, bytes / (by_load_bandwidth_kb * 1.024));
+	table->verdict = *verdict;
+
+	table->worth_waiting_until =
+		expected_ms <= by_load_wait_ms / LOAD_WAIT_MARGIN
+			? TimestampTzPlusMilliseconds(now, by_load_wait_ms)
+			: 0;
+}
+
 /* Asks the policy about the absent objects of a scan that it has observed. */
 ByVerdict
 by_budget_decide(ByScan *scan, TimestampTz now)
@@ -161,7 +182,7 @@ by_budget_decide(ByScan *scan, TimestampTz now)
 
 		column->awaiting_price = !priced;
 		if (verdict.outcome == BY_LOAD)
-			column->table->verdict = verdict;
+			note_purchase(column->table, &verdict, now);
 	}
 	return verdict;
 }

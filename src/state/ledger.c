@@ -328,6 +328,7 @@ charge_tables(const ByScanRecord *record, bool has_columns, TimestampTz now)
 		if (!record->hit)
 		{
 			table->bypassed_bytes += (double) record->yield_bytes;
+			table->bypassed_ms += record->delay_ms;
 			table->bypass_ms += (record->delay_ms - table->bypass_ms) *
 								(table->bypass_ms > 0 ? DELAY_SMOOTHING : 1.0);
 		}

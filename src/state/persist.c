@@ -166,6 +166,7 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->estimate_factor);
 	TRANSFER(table->disk_factor);
 	TRANSFER(table->bypassed_bytes);
+	TRANSFER(table->bypassed_ms);
 	TRANSFER(table->priced_at_bytes);
 	TRANSFER(table->bypass_ms);
 	transfer_copy(stream, &table->copy);

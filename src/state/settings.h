@@ -20,6 +20,7 @@ extern double by_check_share;
 extern int by_query_check_limit_ms;
 extern int by_network_timeout_ms;
 extern int by_load_bandwidth_kb;
+extern int by_load_wait_ms;
 extern int by_max_workers;
 extern int by_max_objects;
 extern int by_max_databases;

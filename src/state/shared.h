@@ -168,9 +168,11 @@ typedef struct ByTable
 		estimate_factor; /* above one once a load has outgrown its estimate */
 	double disk_factor;	 /* the latest copy's size over its estimate */
 	double bypassed_bytes;
-	double priced_at_bytes; /* bypassed_bytes at the last pricing */
-	double bypass_ms;		/* moving average */
-	ByVerdict verdict;		/* that started the latest load */
+	double priced_at_bytes;			 /* bypassed_bytes at the last pricing */
+	double bypass_ms;				 /* moving average */
+	double bypassed_ms;				 /* the time that bypassed_bytes took */
+	TimestampTz worth_waiting_until; /* for the load under way */
+	ByVerdict verdict;				 /* that started the latest load */
 
 	ByCopy copy;
 	int64 version; /* counts the changes seen */
