@@ -4,7 +4,9 @@
  *	  What objects cost on disk and on the link, as the policy is told it.
  *
  * Prices are estimates from row counts and widths.  Once there is a copy,
- * the sizes of its objects are scaled to add up to its real size.
+ * the sizes of its objects are scaled to add up to its real size.  The table's
+ *own object then bears the indexes, which would make the keys that all scans
+ *need look like the columns least worth their room.
  *
  *-------------------------------------------------------------------------
  */
@@ -31,16 +33,25 @@ typedef struct Estimate
 } Estimate;
 
 static Estimate
-estimate_column(const ByColumn *column)
+estimate_values(const ByColumn *column)
 {
 	const ByTable *table = column->table;
 	double rows = table->estimated_rows * table->estimate_factor;
-	Estimate estimate = {rows * column->disk_width + 1,
-						 rows * column->wire_width + COLUMN_STATEMENT_BYTES};
+
+	return (Estimate){rows * column->disk_width + 1,
+					  rows * column->wire_width + COLUMN_STATEMENT_BYTES};
+}
+
+static Estimate
+estimate_column(const ByColumn *column)
+{
+	const ByTable *table = column->table;
+	Estimate estimate = estimate_values(column);
 
 	if (column->indexed)
-		estimate.disk_bytes +=
-			rows * INDEX_ENTRY_BYTES + RELATION_OVERHEAD_BYTES;
+		estimate.disk_bytes += table->estimated_rows * table->estimate_factor *
+								   INDEX_ENTRY_BYTES +
+							   RELATION_OVERHEAD_BYTES;
 	return estimate;
 }
 
@@ -113,7 +124,7 @@ by_prices_publish(ByTable *table)
 	{
 		if (column->in_copy && !table->whole)
 			unassigned_bytes -= (double) set_price(
-				column, estimate_column(column), table->disk_factor);
+				column, estimate_values(column), Min(table->disk_factor, 1.0));
 		else
 			by_prices_publish_column(column);
 	}

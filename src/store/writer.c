@@ -29,6 +29,9 @@
 struct ByWriter
 {
 	Relation copy;
+	const int *places;
+	Datum *values;
+	bool *nulls;
 	BulkInsertState bulk;
 	MemoryContext batch_context;
 	int nrows;
@@ -36,12 +39,18 @@ struct ByWriter
 	TupleTableSlot *slots[BATCH_ROWS];
 };
 
+/* Each value of a row goes to the attribute that its place says, counting from
+ * zero. */
 ByWriter *
-by_writer_begin(Relation copy, double expected_bytes)
+by_writer_begin(Relation copy, const int *places, double expected_bytes)
 {
 	ByWriter *writer = palloc0(sizeof(ByWriter));
 
 	writer->copy = copy;
+	writer->places = places;
+	writer->values =
+		palloc(RelationGetNumberOfAttributes(copy) * sizeof(Datum));
+	writer->nulls = palloc(RelationGetNumberOfAttributes(copy) * sizeof(bool));
 	writer->batch_context = AllocSetContextCreate(
 		CurrentMemoryContext, "bypass_yield batch", ALLOCSET_DEFAULT_SIZES);
 	for (int i = 0; i < BATCH_ROWS; i++)
@@ -75,11 +84,18 @@ flush(ByWriter *writer)
 }
 
 void
-by_writer_add(ByWriter *writer, Datum *values, bool *nulls)
+by_writer_add(ByWriter *writer, const Datum *values, const bool *nulls)
 {
+	TupleDesc desc = RelationGetDescr(writer->copy);
 	MemoryContext caller = MemoryContextSwitchTo(writer->batch_context);
-	HeapTuple tuple =
-		heap_form_tuple(RelationGetDescr(writer->copy), values, nulls);
+	HeapTuple tuple;
+
+	for (int i = 0; i < desc->natts; i++)
+	{
+		writer->values[writer->places[i]] = values[i];
+		writer->nulls[writer->places[i]] = nulls[i];
+	}
+	tuple = heap_form_tuple(desc, writer->values, writer->nulls);
 
 	MemoryContextSwitchTo(caller);
 

@@ -12,8 +12,10 @@
 
 typedef struct ByWriter ByWriter;
 
-extern ByWriter *by_writer_begin(Relation copy, double expected_bytes);
-extern void by_writer_add(ByWriter *writer, Datum *values, bool *nulls);
+extern ByWriter *by_writer_begin(Relation copy, const int *places,
+								 double expected_bytes);
+extern void by_writer_add(ByWriter *writer, const Datum *values,
+						  const bool *nulls);
 extern void by_writer_end(ByWriter *writer);
 
 #endif /* BY_STORE_WRITER_H */

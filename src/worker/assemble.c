@@ -144,12 +144,13 @@ report_rows(const ByJob *job, int64 rows)
 }
 
 static int64
-write_rows(const ByJob *job, const ByAssembly *assembly, Relation copy)
+write_rows(const ByJob *job, const ByAssembly *assembly, Relation copy,
+		   const int *places)
 {
 	MemoryContext context = CurrentMemoryContext;
 	MemoryContext row_context = AllocSetContextCreate(
 		context, "bypass_yield row", ALLOCSET_DEFAULT_SIZES);
-	ByWriter *writer = by_writer_begin(copy, assembly->expected_bytes);
+	ByWriter *writer = by_writer_begin(copy, places, assembly->expected_bytes);
 	OldRows old = open_old_rows(assembly);
 	Row row = make_row(assembly->ncolumns);
 	Row added = make_row(assembly->ncolumns);
@@ -184,11 +185,47 @@ write_rows(const ByJob *job, const ByAssembly *assembly, Relation copy)
 	return written;
 }
 
+static int
+padding_rank(const ByCopyColumn *column)
+{
+	int16 length;
+	bool by_value;
+	char alignment;
+
+	get_typlenbyvalalign(column->type, &length, &by_value, &alignment);
+	return length < 0 ? 0 : (int) att_align_nominal(1, alignment);
+}
+
+/*
+ * Columns are found by name, so they can be stored in the order that needs no
+ * padding and is quickest to read.  Returns each one's place in the copy.
+ */
+static int *
+lay_out(const ByAssembly *assembly, ByCopyColumn *stored)
+{
+	int *places = palloc(assembly->ncolumns * sizeof(int));
+	int place = 0;
+
+	for (int rank = MAXIMUM_ALIGNOF; rank >= 0; rank--)
+	{
+		for (int i = 0; i < assembly->ncolumns; i++)
+		{
+			if (padding_rank(&assembly->columns[i]) != rank)
+				continue;
+			places[i] = place;
+			stored[place++] = assembly->columns[i];
+		}
+	}
+	return places;
+}
+
 /* Commits a new copy, and sets its relation, file and size.  The caller
  * publishes it. */
 void
 by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 {
+	ByCopyColumn *stored = palloc(assembly->ncolumns * sizeof(ByCopyColumn));
+	const int *places;
 	uint64 serial;
 	Relation rel;
 	int64 rows;
@@ -199,11 +236,12 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 	by_unlock();
 
 	by_process_begin();
-	rel = by_copy_create(job->key.relation, serial, assembly->ncolumns,
-						 assembly->columns);
+	places = lay_out(assembly, stored);
+	rel =
+		by_copy_create(job->key.relation, serial, assembly->ncolumns, stored);
 	copy->relation = RelationGetRelid(rel);
 	copy->filenode = rel->rd_rel->relfilenode;
-	rows = write_rows(job, assembly, rel);
+	rows = write_rows(job, assembly, rel, places);
 	table_close(rel, NoLock);
 
 	by_job_enter_phase(job, BY_PHASE_INDEXING);
