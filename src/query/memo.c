@@ -194,7 +194,8 @@ has_tables(const ByShape *shape, List *tables)
 	return list_length(shape->tables) == list_length(tables);
 }
 
-/* The tables must come from the same memo. */
+/* The tables must come from the same memo. The result may be in the current
+ * memory context. */
 ByShape *
 by_memo_shape(ByMemo *memo, const char *sql, List *tables)
 {
@@ -207,8 +208,13 @@ by_memo_shape(ByMemo *memo, const char *sql, List *tables)
 	ByShape *shape;
 	ListCell *cell;
 
+	/* Most statements are seen once, and are cheaper to analyze in memory that
+	 * is reused. */
 	if (!found)
+	{
 		entry->shapes = NIL;
+		return by_shape_analyze(sql, tables);
+	}
 	foreach(cell, entry->shapes)
 	{
 		shape = lfirst(cell);
