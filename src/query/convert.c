@@ -16,6 +16,7 @@
 #include "access/detoast.h"
 #include "catalog/pg_type.h"
 #include "funcapi.h"
+#include "utils/array.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -59,9 +60,18 @@ is_plain_text(Oid type)
 	return type == TEXTOID || type == VARCHAROID;
 }
 
+/* May the local settings read the text as another value? */
+static bool
+may_be_misread(Oid type)
+{
+	return type == MONEYOID || (!Array_nulls && type_is_array(type));
+}
+
 static bool
 survives_as_is(Form_pg_attribute result, Form_pg_attribute declared)
 {
+	if (may_be_misread(result->atttypid))
+		return false;
 	if (result->atttypid == declared->atttypid)
 		return declared->atttypmod < 0 ||
 			   declared->atttypmod == result->atttypmod;
@@ -203,7 +213,8 @@ make_batch(ByConverter *converter)
 {
 	ErrorContextCallback context = {error_context_stack, name_the_field,
 									converter};
-	int nest_level = by_session_enter();
+	int nest_level =
+		by_session_enter(by_local_traits(converter->local->route));
 	MemoryContext caller = CurrentMemoryContext;
 	ListCell *cell;
 

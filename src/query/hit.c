@@ -29,6 +29,7 @@
 #include "query/meter.h"
 #include "query/verify.h"
 #include "query/writes.h"
+#include "store/collate.h"
 
 /* Made at the start of an execution, and so never copied or serialized. */
 typedef struct HitPlan
@@ -90,7 +91,10 @@ begin(CustomScanState *node, EState *estate, int eflags)
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
-	by_verify(hit->route);
+	if (by_collate_is_possible(by_local_traits(hit->route)->default_collation))
+		by_verify(hit->route);
+	else
+		by_route_bypass(hit->route, BY_CAUSE_DEFAULT_COLLATION, NULL);
 	if (!hit->route->hit)
 		hit->fallback = start_foreign_scan(hit, eflags);
 

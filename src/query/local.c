@@ -17,6 +17,7 @@
 #include "access/xact.h"
 #include "catalog/pg_authid.h"
 #include "executor/tstoreReceiver.h"
+#include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -24,12 +25,14 @@
 #include "optimizer/planner.h"
 #include "parser/analyze.h"
 #include "parser/parse_param.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "compat.h"
 #include "query/local.h"
 #include "remote/session.h"
+#include "store/collate.h"
 
 static bool
 read_as_superuser(Node *node, void *context)
@@ -46,7 +49,7 @@ read_as_superuser(Node *node, void *context)
 	return query_tree_walker((Query *) node, read_as_superuser, context, 0);
 }
 
-/* The shape's own tree is not read again, except for this. */
+/* Returns a new tree, since analysis scribbles on it. */
 static RawStmt *
 redirect_to_copies(const ByRoute *route)
 {
@@ -60,7 +63,7 @@ redirect_to_copies(const ByRoute *route)
 		source->range->relname =
 			get_rel_name(route->legs[source->need].copy.relation);
 	}
-	return route->shape->statement;
+	return copyObject(route->shape->statement);
 }
 
 /* Whatever the analysis rejects, the remote server would have rejected too. */
@@ -89,17 +92,36 @@ analyze(const ByRoute *route)
 
 	free_parsestate(state);
 	(void) read_as_superuser((Node *) query, NULL);
+	by_collate_query(query, by_local_traits(route)->default_collation);
 	return query;
+}
+
+/* Some of these heed a setting such as extra_float_digits, and yet count as
+ * immutable. */
+static bool
+writes_text(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, writes_text, context, 0);
+	if (IsA(node, CoerceViaIO) ||
+		(IsA(node, FuncExpr) &&
+		 (exprType(node) == CSTRINGOID ||
+		  ((FuncExpr *) node)->funcid == F_QUOTE_IDENT)))
+		return true;
+	return expression_tree_walker(node, writes_text, context);
 }
 
 static ByLocalPlan
 make_plan(const ByRoute *route, bool may_be_parallel)
 {
-	int nest_level = by_session_enter();
+	int nest_level = by_session_enter(by_local_traits(route));
 	Query *query = analyze(route);
 	ByLocalPlan plan = {.may_be_parallel = may_be_parallel,
 						.needs_settings =
-							contain_mutable_functions((Node *) query)};
+							contain_mutable_functions((Node *) query) ||
+							writes_text((Node *) query, NULL)};
 
 	plan.statement =
 		standard_planner(query, route->shape->sql,
@@ -181,6 +203,40 @@ run_to_completion(ByLocalScan *local)
 	receiver->rDestroy(receiver);
 }
 
+/* Fails as the remote would on a character that its encoding lacks. */
+static void
+try_encoding(const char *text, int encoding)
+{
+	char *converted = pg_server_to_any(text, (int) strlen(text), encoding);
+
+	if (converted != text)
+		pfree(converted);
+}
+
+static void
+try_remote_encoding(const ByRoute *route, ParamListInfo parameters)
+{
+	int encoding = by_local_traits(route)->encoding;
+
+	if (encoding == GetDatabaseEncoding())
+		return;
+	try_encoding(route->shape->sql, encoding);
+	for (int i = 0; parameters && i < parameters->numParams; i++)
+	{
+		const ParamExternData *parameter = &parameters->params[i];
+		bool is_varlena;
+		Oid output;
+		char *text;
+
+		getTypeOutputInfo(parameter->ptype, &output, &is_varlena);
+		if (parameter->isnull || !(is_varlena || parameter->ptype == NAMEOID))
+			continue;
+		text = OidOutputFunctionCall(output, parameter->value);
+		try_encoding(text, encoding);
+		pfree(text);
+	}
+}
+
 /*
  * Rows are normally computed as they are read.  With keep_rows, or if the plan
  * uses parallel workers, which cannot be suspended, they are computed now.
@@ -191,10 +247,11 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 	int nest_level = 0;
 
 	by_local_stop(local);
+	try_remote_encoding(local->route, parameters);
 	if (local->plan.statement == NULL)
 		local->plan = find_plan(local->route);
 	if (local->plan.needs_settings)
-		nest_level = by_session_enter();
+		nest_level = by_session_enter(by_local_traits(local->route));
 
 	local->query = CreateQueryDesc(
 		local->plan.statement, local->route->shape->sql, GetActiveSnapshot(),

@@ -23,6 +23,13 @@ typedef struct ByLocalScan
 	TupleTableSlot *store_slot;
 } ByLocalScan;
 
+/* For the remote's settings, which all tables of a scan share. */
+static inline const ByTraits *
+by_local_traits(const ByRoute *route)
+{
+	return &route->legs[0].copy.traits;
+}
+
 extern void by_local_start(ByLocalScan *local, ParamListInfo parameters,
 						   bool keep_rows);
 extern TupleTableSlot *by_local_next(const ByLocalScan *local);

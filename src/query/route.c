@@ -70,23 +70,6 @@ returns_anonymous_record(const ForeignScan *scan)
 	return false;
 }
 
-/* A parameter's value is not known yet, and might not exist in the remote
- * encoding. */
-static bool
-has_text_parameter(const ForeignScan *scan)
-{
-	ListCell *cell;
-
-	foreach(cell, scan->fdw_exprs)
-	{
-		Oid type = exprType(lfirst(cell));
-
-		if (type_is_collatable(type) || type == JSONBOID)
-			return true;
-	}
-	return false;
-}
-
 static bool
 needs_password(const ByRoute *route)
 {
@@ -393,8 +376,7 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 		return NULL;
 
 	route->shape = by_memo_shape(memo, route->remote.sql, tables);
-	if (route->shape->executions++ == 0)
-		route->shape->needs.has_non_ascii |= has_text_parameter(scan);
+	route->shape->executions++;
 	choose(route, statement, explain_only);
 	return route;
 }

@@ -15,6 +15,7 @@
 #include "parser/parser.h"
 
 #include "query/shape.h"
+#include "query/use.h"
 #include "remote/connection.h"
 #include "state/budget.h"
 
@@ -24,48 +25,16 @@ typedef struct Walk
 	uint8 **uses;	  /* for each need, by attnum */
 	ByUse use;		  /* of the expression in hand */
 	const Node *from; /* the FROM item of the SELECT in hand */
-	int subquery_number;
+	List *subqueries; /* of RangeSubselect */
 } Walk;
 
-static const char *const equality_operators[] = {
-	"=", "<>", "~~", "!~~", "@>", "<@", "&&", "?", "?|", "?&", NULL};
-static const char *const order_operators[] = {"<", "<=", ">", ">=", NULL};
-static const char *const order_functions[] = {"min", "max", NULL};
-static const char *const arithmetic[] = {"+",	  "-",	   "*",	  "/",	 "%",
-										 "count", "sum",   "avg", "min", "max",
-										 "abs",	  "round", NULL};
-static const char *const collated_types[] = {"text", "varchar", "bpchar",
-											 "name", "jsonb",	NULL};
-static const char *const configured_types[] = {
-	"regconfig",	"regdictionary", "regclass",	"regtype", "regproc",
-	"regprocedure", "regoper",		 "regoperator", "regrole", "regnamespace",
-	"regcollation", "money",		 "xml",			NULL};
-
-static bool
-is_named(List *name, const char *const *choices)
-{
-	for (; name != NIL && *choices; choices++)
-	{
-		if (strcmp(strVal(llast(name)), *choices) == 0)
-			return true;
-	}
-	return false;
-}
+static bool walk_node(Node *node, Walk *walk);
 
 static void
 refuse(const Walk *walk, ByCause cause)
 {
 	if (walk->shape->refusal == BY_CAUSE_NONE)
 		walk->shape->refusal = cause;
-}
-
-/* postgres_fdw qualifies whatever is not in pg_catalog. */
-static void
-vet_name(const Walk *walk, List *name)
-{
-	if (list_length(name) > 1 &&
-		strcmp(strVal(linitial(name)), "pg_catalog") != 0)
-		refuse(walk, BY_CAUSE_EXTENSION_CODE);
 }
 
 /* Aliases are a letter and a number: r for a table, s for a subquery. */
@@ -81,7 +50,7 @@ collect_sources(Node *node, Walk *walk)
 	if (node == NULL)
 		return false;
 	if (IsA(node, RangeSubselect) && ((RangeSubselect *) node)->alias)
-		walk->subquery_number = alias_number(((RangeSubselect *) node)->alias);
+		walk->subqueries = lappend(walk->subqueries, node);
 	if (IsA(node, RangeVar))
 	{
 		BySource *source = palloc0(sizeof(BySource));
@@ -89,9 +58,11 @@ collect_sources(Node *node, Walk *walk)
 		/* A table alone in a subquery has no alias, and lends the subquery its
 		 * number. */
 		source->range = (RangeVar *) node;
-		source->number = source->range->alias
-							 ? alias_number(source->range->alias)
-							 : walk->subquery_number;
+		if (source->range->alias)
+			source->number = alias_number(source->range->alias);
+		else if (walk->subqueries != NIL)
+			source->number = alias_number(
+				llast_node(RangeSubselect, walk->subqueries)->alias);
 		walk->shape->sources = lappend(walk->shape->sources, source);
 		return false;
 	}
@@ -145,28 +116,65 @@ match_sources(ByShape *shape)
 	return list_length(shape->sources) == list_length(shape->tables);
 }
 
+static const Node *
+only_from_item(const SelectStmt *select)
+{
+	return list_length(select->fromClause) == 1 ? linitial(select->fromClause)
+												: NULL;
+}
+
+static bool
+is_qualified_by(const ColumnRef *column, const Alias *alias)
+{
+	return alias && list_length(column->fields) == 2 &&
+		   strcmp(strVal(linitial(column->fields)), alias->aliasname) == 0;
+}
+
 static const BySource *
 source_of(const Walk *walk, const ColumnRef *column)
 {
-	const char *alias = list_length(column->fields) == 2
-							? strVal(linitial(column->fields))
-							: NULL;
 	ListCell *cell;
 
 	foreach(cell, walk->shape->sources)
 	{
 		const BySource *source = lfirst(cell);
 
-		if (alias ? source->range->alias &&
-						strcmp(source->range->alias->aliasname, alias) == 0
-				  : (const Node *) source->range == walk->from)
+		if (list_length(column->fields) == 1
+				? (const Node *) source->range == walk->from
+				: is_qualified_by(column, source->range->alias))
 			return source;
 	}
-
-	/* A subquery's columns have been counted inside it. */
-	if (alias == NULL || alias[0] != 's')
-		refuse(walk, BY_CAUSE_UNKNOWN_SQL);
 	return NULL;
+}
+
+/* What is done with a subquery's column is done with the expression behind it.
+ */
+static void
+note_subquery_column(const Walk *walk, const ColumnRef *column)
+{
+	ListCell *cell;
+
+	foreach(cell, walk->subqueries)
+	{
+		const RangeSubselect *subquery = lfirst(cell);
+		const SelectStmt *select = castNode(SelectStmt, subquery->subquery);
+		Walk inside = *walk;
+		ListCell *name;
+		ListCell *target;
+
+		if (!is_qualified_by(column, subquery->alias))
+			continue;
+		inside.from = only_from_item(select);
+		forboth(name, subquery->alias->colnames, target, select->targetList)
+		{
+			if (equal(lfirst(name), llast(column->fields)))
+			{
+				(void) walk_node(lfirst(target), &inside);
+				return;
+			}
+		}
+	}
+	refuse(walk, BY_CAUSE_UNKNOWN_SQL);
 }
 
 static void
@@ -177,7 +185,10 @@ note_column(const Walk *walk, const ColumnRef *column)
 	AttrNumber attnum;
 
 	if (need == NULL)
+	{
+		note_subquery_column(walk, column);
 		return;
+	}
 	if (IsA(llast(column->fields), A_Star))
 	{
 		/* This only tests whether an outer join has found a row. */
@@ -193,125 +204,27 @@ note_column(const Walk *walk, const ColumnRef *column)
 			(uint8) Max(walk->uses[source->need][attnum], walk->use);
 }
 
-/* Text that comes from no text column is sorted by the default collation. */
-static bool
-may_compute_text(Node *node, void *context)
-{
-	if (node == NULL || IsA(node, ColumnRef) || IsA(node, ParamRef) ||
-		IsA(node, A_Const))
-		return false;
-	if (IsA(node, TypeCast))
-		return is_named(((TypeCast *) node)->typeName->names, collated_types);
-	if (IsA(node, List) ||
-		(IsA(node, A_Expr) && is_named(((A_Expr *) node)->name, arithmetic)) ||
-		(IsA(node, FuncCall) &&
-		 is_named(((FuncCall *) node)->funcname, arithmetic)))
-		return raw_expression_tree_walker(node, may_compute_text, context);
-	return true;
-}
-
-static ByUse
-operator_use(const A_Expr *expression)
-{
-	if (is_named(expression->name, equality_operators))
-		return BY_USE_EQUALITY;
-	return is_named(expression->name, order_operators) ? BY_USE_ORDER
-													   : BY_USE_ANY;
-}
-
-static ByUse
-function_use(const FuncCall *call)
-{
-	if (call->agg_filter)
-		return BY_USE_ANY;
-	if (strcmp(strVal(llast(call->funcname)), "count") == 0)
-		return call->agg_distinct ? BY_USE_EQUALITY : BY_USE_OUTPUT;
-	return is_named(call->funcname, order_functions) ? BY_USE_ORDER
-													 : BY_USE_ANY;
-}
-
-static bool walk_node(Node *node, Walk *walk);
-
 static void
 walk_select(SelectStmt *select, const Walk *outer)
 {
 	Walk walk = *outer;
 	SelectStmt rest = *select;
 
-	walk.from = list_length(select->fromClause) == 1
-					? linitial(select->fromClause)
-					: NULL;
+	walk.from = only_from_item(select);
 
 	/* GROUP BY names output columns by position. */
-	if (select != (SelectStmt *) walk.shape->statement->stmt)
-		walk.use = BY_USE_ANY;
-	else
-		walk.use = select->groupClause ? BY_USE_EQUALITY : BY_USE_OUTPUT;
+	walk.use = select->groupClause ? BY_USE_EQUALITY : BY_USE_OUTPUT;
 	(void) walk_node((Node *) select->targetList, &walk);
 
-	walk.use = BY_USE_ANY;
+	walk.use = BY_USE_EQUALITY;
 	rest.targetList = NIL;
 	(void) raw_expression_tree_walker((Node *) &rest, walk_node, &walk);
-}
-
-/* What the node does with its children. */
-static ByUse
-use_below(Node *node, const Walk *walk)
-{
-	switch (nodeTag(node))
-	{
-			/* The last three make up a whole-row reference. */
-		case T_List:
-		case T_ResTarget:
-		case T_RowExpr:
-		case T_CaseWhen:
-			return walk->use;
-		case T_CaseExpr:
-			return IsA(((CaseWhen *) linitial(((CaseExpr *) node)->args))
-						   ->result,
-					   RowExpr)
-					   ? walk->use
-					   : BY_USE_ANY;
-		case T_NullTest:
-			return BY_USE_EQUALITY;
-		case T_A_Expr:
-			vet_name(walk, ((A_Expr *) node)->name);
-			return operator_use((A_Expr *) node);
-		case T_FuncCall:
-			vet_name(walk, ((FuncCall *) node)->funcname);
-			return function_use((FuncCall *) node);
-		case T_SortBy:
-			vet_name(walk, ((SortBy *) node)->useOp);
-			walk->shape->needs.sorts_computed_text |=
-				may_compute_text(((SortBy *) node)->node, NULL);
-			return BY_USE_ORDER;
-		case T_TypeName:
-			vet_name(walk, ((TypeName *) node)->names);
-			if (is_named(((TypeName *) node)->names, configured_types))
-				refuse(walk, BY_CAUSE_EXTENSION_CODE);
-			return BY_USE_ANY;
-		default:
-			return BY_USE_ANY;
-	}
-}
-
-static bool
-has_non_ascii(const A_Const *constant)
-{
-	if (constant->isnull || !IsA(&constant->val, String))
-		return false;
-	for (const char *c = constant->val.sval.sval; *c; c++)
-	{
-		if (IS_HIGHBIT_SET(*c))
-			return true;
-	}
-	return false;
 }
 
 static bool
 walk_node(Node *node, Walk *walk)
 {
-	Walk below;
+	Walk below = *walk;
 
 	if (node == NULL)
 		return false;
@@ -319,12 +232,12 @@ walk_node(Node *node, Walk *walk)
 		note_column(walk, (ColumnRef *) node);
 	else if (IsA(node, SelectStmt))
 		walk_select((SelectStmt *) node, walk);
-	else if (IsA(node, A_Const))
-		walk->shape->needs.has_non_ascii |= has_non_ascii((A_Const *) node);
 	else
 	{
-		below = *walk;
-		below.use = use_below(node, walk);
+		if (by_use_is_remote_code(node))
+			refuse(walk, BY_CAUSE_EXTENSION_CODE);
+		by_use_note_settings(node, &walk->shape->needs);
+		below.use = by_use_below(node, walk->use);
 		return raw_expression_tree_walker(node, walk_node, &below);
 	}
 	return false;

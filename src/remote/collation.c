@@ -18,19 +18,21 @@
 
 #include "remote/collation.h"
 
-#define BYTEWISE_RECIPE "c c c"
+/* The provider, then LC_COLLATE, then LC_CTYPE. */
+#define BYTEWISE_PREFIX "c c "
+#define C_RECIPE BYTEWISE_PREFIX "c"
 
 /*
  * The catalogs' locale columns vary by version, and to_jsonb() reads whichever
  * exist.  The database's default appears under the default collation's OID.
  */
-#define COLLATIONS_SQL                                                                                                                               \
-	"SELECT o,d,r,CASE o WHEN 100 THEN pg_database_collation_actual_version(b) ELSE pg_collation_actual_version(o) END v FROM"                       \
-	" (SELECT o,b,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"                                         \
-	" ELSE concat_ws(' ',p,d,ARRAY(SELECT value FROM jsonb_each_text(j) WHERE key~'locale|rules' AND value>'' ORDER BY length(key),key)) END r FROM" \
-	" (SELECT oid,0::oid,collprovider,collisdeterministic,collcollate,collctype,to_jsonb(c) FROM pg_collation c"                                     \
-	" WHERE oid<>100 AND collencoding IN(-1,pg_char_to_encoding(getdatabaseencoding()))"                                                             \
-	" UNION ALL SELECT 100,oid,datlocprovider,true,datcollate,datctype,to_jsonb(b) FROM pg_database b WHERE datname=current_database())"             \
+#define COLLATIONS_SQL                                                                                                                                                                                    \
+	"SELECT o,d,r,CASE o WHEN 100 THEN pg_database_collation_actual_version(b) ELSE pg_collation_actual_version(o) END v FROM"                                                                            \
+	" (SELECT o,b,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"                                                                                              \
+	" ELSE concat_ws(' ',p,d,ARRAY(SELECT replace(value,CASE WHEN key~'locale' THEN'_'ELSE''END,'-') FROM jsonb_each_text(j) WHERE key~'locale|rules' AND value>'' ORDER BY length(key),key)) END r FROM" \
+	" (SELECT oid,0::oid,collprovider,collisdeterministic,collcollate,collctype,to_jsonb(c) FROM pg_collation c"                                                                                          \
+	" WHERE oid<>100 AND collencoding IN(-1,pg_char_to_encoding(getdatabaseencoding()))"                                                                                                                  \
+	" UNION ALL SELECT 100,oid,datlocprovider,true,datcollate,datctype,to_jsonb(b) FROM pg_database b WHERE datname=current_database())"                                                                  \
 	" c(o,b,p,d,c,t,j) WHERE %s) c"
 
 /* The oldest local collation that meets the condition and follows the recipe.
@@ -59,30 +61,32 @@ find_local(const char *condition, const char *recipe, const char *version)
 	return collation;
 }
 
-/* Only the default stands for the default, because it yields to any other in
- * an expression. */
+/*
+ * Two collations that clash in a remote expression should clash here too, so
+ * C and POSIX stand for themselves.
+ */
 static void
-match(ByCollationMatch *collation, const char *recipe, const char *version,
-	  bool default_is_used)
+match(ByCollationMatch *collation, const char *recipe, const char *version)
 {
-	collation->bytewise = strcmp(recipe, BYTEWISE_RECIPE) == 0;
+	collation->bytewise =
+		strncmp(recipe, BYTEWISE_PREFIX, strlen(BYTEWISE_PREFIX)) == 0;
 	if (collation->remote == DEFAULT_COLLATION_OID)
-	{
 		collation->local = find_local("o=100", recipe, version);
-		if (OidIsValid(collation->local) || !default_is_used)
-			return;
-	}
-	collation->local = collation->bytewise
-						   ? C_COLLATION_OID
-						   : find_local("o<>100", recipe, version);
+	if (OidIsValid(collation->local))
+		return;
+
+	if (strcmp(recipe, C_RECIPE) != 0)
+		collation->local = find_local("o<>100", recipe, version);
+	else if (collation->remote == POSIX_COLLATION_OID)
+		collation->local = POSIX_COLLATION_OID;
+	else
+		collation->local = C_COLLATION_OID;
 }
 
 /* The result always covers the default collation. */
 List *
 by_collations_match(ByConnection *connection, List *remote_collations)
 {
-	bool default_is_used =
-		list_member_oid(remote_collations, DEFAULT_COLLATION_OID);
 	StringInfoData condition;
 	const PGresult *result;
 	List *matches = NIL;
@@ -104,7 +108,7 @@ by_collations_match(ByConnection *connection, List *remote_collations)
 		collation->remote = atooid(PQgetvalue(result, row, 0));
 		collation->deterministic = PQgetvalue(result, row, 1)[0] == 't';
 		match(collation, PQgetvalue(result, row, 2),
-			  PQgetvalue(result, row, 3), default_is_used);
+			  PQgetvalue(result, row, 3));
 		matches = lappend(matches, collation);
 	}
 	return matches;

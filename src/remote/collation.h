@@ -15,7 +15,7 @@ typedef struct ByCollationMatch
 	Oid remote;
 	Oid local; /* InvalidOid if there is none */
 	bool deterministic;
-	bool bytewise; /* C or POSIX */
+	bool bytewise; /* sorts as C does, whatever it takes for a letter */
 } ByCollationMatch;
 
 extern List *by_collations_match(ByConnection *connection,

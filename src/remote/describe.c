@@ -10,14 +10,14 @@
 #include "catalog/pg_class.h"
 #include "catalog/pg_collation.h"
 #include "common/hashfn.h"
-#include "mb/pg_wchar.h"
 #include "utils/builtins.h"
+#include "utils/pg_locale.h"
 #include "utils/timestamp.h"
 
-#include "remote/collation.h"
 #include "remote/describe.h"
 #include "remote/fingerprint.h"
 #include "remote/session.h"
+#include "remote/text.h"
 
 #define OLDEST_REMOTE_VERSION 150000
 #define DESCRIBE_ATTEMPTS 3
@@ -38,6 +38,8 @@ enum
 	TABLE_IS_LOGGED,
 	TABLE_WAS_REWRITTEN,
 	TABLE_IS_READABLE,
+	TABLE_BYTEA_OUTPUT,
+	TABLE_LC_MONETARY,
 	TABLE_SNAPSHOT,
 	TABLE_COLUMNS_HASH,
 	TABLE_NFIELDS
@@ -100,7 +102,8 @@ table_sql(const ByForeignTable *foreign)
 		"WITH RECURSIVE m(o,top) AS (SELECT %s::oid,true UNION SELECT inhrelid,false FROM pg_inherits,m WHERE inhparent=o)"
 		" SELECT min(relkind::text)FILTER(WHERE top),bool_or(top AND relrowsecurity),array_agg(o),max(b),sum(b),"
 		"bool_or(relkind IN('f','S')),bool_and(relkind<>'v' AND relam IN(0,2) AND o>16383),bool_and(relpersistence='p'),"
-		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o)),bool_or(top AND has_table_privilege(o,'SELECT')),",
+		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o)),bool_or(top AND has_table_privilege(o,'SELECT')),"
+		"current_setting('bytea_output'),current_setting('lc_monetary'),",
 		by_sql_regclass(foreign));
 	by_sql_snapshot(&sql);
 	appendStringInfoChar(&sql, ',');
@@ -109,6 +112,19 @@ table_sql(const ByForeignTable *foreign)
 		&sql,
 		" FROM m JOIN pg_class c ON c.oid=o,LATERAL(SELECT pg_relation_size(o)/current_setting('block_size')::int) b(b)");
 	return sql.data;
+}
+
+/* postgres_fdw leaves these as the remote has them. */
+static void
+read_output_settings(ByTraits *traits, const PGresult *result)
+{
+	const char *locale = PQgetvalue(result, 0, TABLE_LC_MONETARY);
+
+	traits->escapes_bytea =
+		strcmp(PQgetvalue(result, 0, TABLE_BYTEA_OUTPUT), "escape") == 0;
+	if (strlen(locale) < NAMEDATALEN &&
+		check_locale(LC_MONETARY, locale, NULL))
+		namestrcpy(&traits->lc_monetary, locale);
 }
 
 /*
@@ -149,6 +165,7 @@ describe_table(ByConnection *connection, ByDescription *description)
 	traits->transactional = !traits->computed &&
 							is_true(result, TABLE_IS_USER_HEAP) &&
 							is_true(result, TABLE_IS_LOGGED);
+	read_output_settings(traits, result);
 	return true;
 }
 
@@ -213,16 +230,6 @@ columns_sql(const ByDescription *description)
 }
 
 static void
-limit_use(ByFidelity *fidelity, ByUse use, ByCause cause)
-{
-	if (use < fidelity->use)
-	{
-		fidelity->use = use;
-		fidelity->limited_by = cause;
-	}
-}
-
-static void
 parse_column(ByRemoteColumn *column, const ByDescription *description,
 			 char *numbers)
 {
@@ -232,7 +239,7 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 	column->fidelity.use = BY_USE_ANY;
 	if (numbers[0] == '\0')
 	{
-		limit_use(&column->fidelity, BY_USE_NONE, BY_CAUSE_NO_COLUMN);
+		by_limit_use(column, BY_USE_NONE, BY_CAUSE_NO_COLUMN);
 		return;
 	}
 	readable = strtol(numbers, &numbers, 10) != 0;
@@ -241,19 +248,25 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 	column->definition = hash_bytes_extended((unsigned char *) numbers,
 											 (int) strlen(numbers), 0);
 	column->remote_collation = (Oid) strtoul(numbers, &numbers, 10);
-	column->type = by_remote_type((Oid) strtoul(numbers, &numbers, 10));
+	column->type =
+		by_remote_type((Oid) strtoul(numbers, &numbers, 10),
+					   NameStr(description->traits.lc_monetary)[0] != '\0');
+	column->definition =
+		hash_combine64(column->definition, column->type.local_type);
 	column->typmod = (int32) strtol(numbers, &numbers, 10);
 
 	/* A child need not have its parent's constraint. */
 	column->nullable = !not_null || description->members != NULL;
 
 	if (!readable)
-		limit_use(&column->fidelity, BY_USE_NONE, BY_CAUSE_NO_PRIVILEGE);
+		by_limit_use(column, BY_USE_NONE, BY_CAUSE_NO_PRIVILEGE);
 	else if (column->type.class == BY_TYPE_CATALOG)
-		limit_use(&column->fidelity, BY_USE_NONE, BY_CAUSE_CATALOG_TYPE);
+		by_limit_use(column, BY_USE_NONE, BY_CAUSE_CATALOG_TYPE);
 	else if (column->type.class == BY_TYPE_OPAQUE)
 	{
-		limit_use(&column->fidelity, BY_USE_OUTPUT, BY_CAUSE_FOREIGN_TYPE);
+		by_limit_use(column,
+					 column->type.may_be_row ? BY_USE_OUTPUT : BY_USE_PRESENCE,
+					 BY_CAUSE_FOREIGN_TYPE);
 		column->typmod = -1;
 		column->remote_collation = InvalidOid;
 		column->fidelity.collation = DEFAULT_COLLATION_OID;
@@ -272,78 +285,6 @@ describe_columns(ByConnection *connection, ByDescription *description)
 	for (int i = 0; i < description->ncolumns; i++)
 		parse_column(&description->columns[i], description,
 					 PQgetvalue(result, i, 0));
-}
-
-/* In these, the order of the bytes is the order of the code points. */
-static bool
-is_in_unicode_order(int encoding)
-{
-	return encoding == PG_UTF8 || encoding == PG_LATIN1;
-}
-
-static void
-judge_text(ByRemoteColumn *column, const ByTraits *traits, List *collations,
-		   int remote_encoding)
-{
-	const ByCollationMatch *collation =
-		by_collation_find(collations, column->remote_collation);
-	ByFidelity *fidelity = &column->fidelity;
-
-	if (OidIsValid(column->remote_collation))
-	{
-		/* All deterministic collations agree on what is equal. */
-		if (!OidIsValid(collation->local))
-			limit_use(fidelity,
-					  collation->deterministic ? BY_USE_EQUALITY
-											   : BY_USE_OUTPUT,
-					  BY_CAUSE_COLLATION);
-		fidelity->collation = OidIsValid(collation->local)
-								  ? collation->local
-								  : DEFAULT_COLLATION_OID;
-		fidelity->stands_for_default =
-			column->remote_collation == DEFAULT_COLLATION_OID &&
-			fidelity->collation != DEFAULT_COLLATION_OID;
-		column->definition =
-			hash_combine64(column->definition, fidelity->collation);
-	}
-	if (column->type.sorts_by_default_collation &&
-		!traits->same_default_collation)
-		limit_use(fidelity, BY_USE_EQUALITY, BY_CAUSE_DEFAULT_COLLATION);
-	if (column->type.holds_text && !traits->same_encoding)
-	{
-		bool same_order = collation->bytewise &&
-						  is_in_unicode_order(remote_encoding) &&
-						  is_in_unicode_order(GetDatabaseEncoding());
-
-		limit_use(fidelity, same_order ? BY_USE_ORDER : BY_USE_EQUALITY,
-				  BY_CAUSE_ENCODING);
-	}
-}
-
-static void
-describe_text(ByConnection *connection, ByDescription *description)
-{
-	const char *encoding_name =
-		PQparameterStatus(connection->conn, "server_encoding");
-	int encoding = encoding_name ? pg_char_to_encoding(encoding_name) : -1;
-	List *used = NIL;
-	List *collations;
-
-	for (int i = 0; i < description->ncolumns; i++)
-	{
-		if (OidIsValid(description->columns[i].remote_collation))
-			used = list_append_unique_oid(
-				used, description->columns[i].remote_collation);
-	}
-	collations = by_collations_match(connection, used);
-
-	description->traits.same_encoding = encoding == GetDatabaseEncoding();
-	description->traits.same_default_collation =
-		by_collation_find(collations, DEFAULT_COLLATION_OID)->local ==
-		DEFAULT_COLLATION_OID;
-	for (int i = 0; i < description->ncolumns; i++)
-		judge_text(&description->columns[i], &description->traits, collations,
-				   encoding);
 }
 
 /* The text of an opaque value can change with its type, so that is part of the
@@ -407,7 +348,7 @@ by_remote_describe(ByConnection *connection, const ByForeignTable *foreign,
 	}
 	if (description->ncolumns > 0)
 		describe_columns(connection, description);
-	describe_text(connection, description);
+	by_describe_text(connection, description);
 	describe_opaque_types(connection, description);
 	return description;
 }

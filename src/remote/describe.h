@@ -48,6 +48,16 @@ typedef struct ByDescription
 	ByRemoteColumn *columns;
 } ByDescription;
 
+static inline void
+by_limit_use(ByRemoteColumn *column, ByUse use, ByCause cause)
+{
+	if (use < column->fidelity.use)
+	{
+		column->fidelity.use = use;
+		column->fidelity.limited_by = cause;
+	}
+}
+
 extern void by_remote_begin(ByConnection *connection,
 							const ByForeignTable *foreign);
 extern void by_remote_end(ByConnection *connection);

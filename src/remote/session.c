@@ -30,8 +30,8 @@ static const Setting settings[] = {
 /* Those that postgres_fdw leaves alone, and that a local session may have
  * changed. */
 static const Setting defaults[] = {
-	{"bytea_output", "hex"},
 	{"array_nulls", "on"},
+	{"quote_all_identifiers", "off"},
 	{"transform_null_equals", "off"},
 };
 
@@ -72,12 +72,18 @@ apply(const Setting *list, int count)
 
 /* An error undoes this along with the transaction or subtransaction. */
 int
-by_session_enter(void)
+by_session_enter(const ByTraits *remote)
 {
+	Setting bytea_output = {"bytea_output",
+							remote->escapes_bytea ? "escape" : "hex"};
+	Setting lc_monetary = {"lc_monetary", NameStr(remote->lc_monetary)};
 	int nest_level = NewGUCNestLevel();
 
 	apply(settings, lengthof(settings));
 	apply(defaults, lengthof(defaults));
+	apply(&bytea_output, 1);
+	if (lc_monetary.value[0] != '\0')
+		apply(&lc_monetary, 1);
 	return nest_level;
 }
 

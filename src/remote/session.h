@@ -10,9 +10,11 @@
 
 #include "lib/stringinfo.h"
 
+#include "state/shared.h"
+
 extern void by_session_append_settings(StringInfo sql);
 extern void by_session_adopt(void);
-extern int by_session_enter(void);
+extern int by_session_enter(const ByTraits *remote);
 extern void by_session_leave(int nest_level);
 
 #endif /* BY_REMOTE_SESSION_H */

@@ -32,6 +32,7 @@ static const FixedType fixed_types[] = {
 	{INT2OID, 2, "int2send"},
 	{INT4OID, 4, "int4send"},
 	{INT8OID, 8, "int8send"},
+	{MONEYOID, 8, "cash_send"},
 	{OIDOID, 4, "oidsend"},
 	{FLOAT4OID, 4, "float4send"},
 	{FLOAT8OID, 8, "float8send"},
@@ -66,9 +67,10 @@ classify(Oid type)
 		case ACLITEMOID:
 			return BY_TYPE_CATALOG;
 
-			/* Their text is read under local settings. */
-		case MONEYOID:
+			/* The text of these is read under local settings, or loses its
+			 * nesting. */
 		case XMLOID:
+		case TSQUERYOID:
 			return BY_TYPE_OPAQUE;
 		default:
 			break;
@@ -86,22 +88,25 @@ static bool
 holds_text(Oid type)
 {
 	return type_is_collatable(type) || type == JSONOID || type == JSONBOID ||
-		   type == JSONPATHOID || type == TSVECTOROID || type == TSQUERYOID ||
-		   type == CHAROID;
+		   type == JSONPATHOID || type == TSVECTOROID;
 }
 
 ByRemoteType
-by_remote_type(Oid remote_type)
+by_remote_type(Oid remote_type, bool knows_lc_monetary)
 {
-	Oid element = remote_type < FirstGenbkiObjectId
-					  ? get_element_type(remote_type)
-					  : InvalidOid;
+	bool is_built_in = remote_type < FirstGenbkiObjectId;
+	Oid element = is_built_in ? get_element_type(remote_type) : InvalidOid;
 	Oid scalar = OidIsValid(element) ? element : remote_type;
 	ByRemoteType type = {.class = classify(scalar),
 						 .local_type = TEXTOID,
 						 .packing = BY_PACK_TEXT,
-						 .disk_width = -1};
+						 .disk_width = -1,
+						 .may_be_row =
+							 !is_built_in || type_is_rowtype(remote_type)};
 
+	/* An array of money would arrive as text, in the remote's format. */
+	if (scalar == MONEYOID && (OidIsValid(element) || !knows_lc_monetary))
+		type.class = BY_TYPE_OPAQUE;
 	if (type.class != BY_TYPE_NATIVE)
 		return type;
 

@@ -33,8 +33,9 @@ typedef struct ByRemoteType
 	int disk_width;			   /* negative if variable */
 	bool holds_text;		   /* what it means depends on the encoding */
 	bool sorts_by_default_collation;
+	bool may_be_row; /* for which IS NULL tests the fields */
 } ByRemoteType;
 
-extern ByRemoteType by_remote_type(Oid remote_type);
+extern ByRemoteType by_remote_type(Oid remote_type, bool knows_lc_monetary);
 
 #endif /* BY_REMOTE_TYPES_H */

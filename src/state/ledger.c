@@ -7,6 +7,8 @@
  */
 #include "postgres.h"
 
+#include "mb/pg_wchar.h"
+#include "utils/pg_locale.h"
 #include "utils/timestamp.h"
 
 #include "state/budget.h"
@@ -39,9 +41,6 @@ typedef struct Survey
 {
 	ByReason refusal; /* no load would help */
 	ByReason absence;
-	Oid collation;
-	bool mixes_collations;
-	bool uses_stand_in;
 } Survey;
 
 static void
@@ -80,13 +79,6 @@ survey_fidelity(Survey *survey, const ByNeed *need, int index,
 	if (need->uses[index] > fidelity->use)
 		note(&survey->refusal, fidelity->limited_by, need,
 			 need->attnums[index]);
-	if (need->uses[index] > BY_USE_OUTPUT && OidIsValid(fidelity->collation))
-	{
-		survey->mixes_collations |= OidIsValid(survey->collation) &&
-									survey->collation != fidelity->collation;
-		survey->collation = fidelity->collation;
-		survey->uses_stand_in |= fidelity->stands_for_default;
-	}
 }
 
 static void
@@ -95,11 +87,16 @@ survey_traits(Survey *survey, const ByNeeds *needs, const ByNeed *need,
 {
 	if (need->joins_whole_row && !traits->fully_readable)
 		note(&survey->refusal, BY_CAUSE_WHOLE_ROW, need, InvalidAttrNumber);
-	else if (needs->sorts_computed_text && !traits->same_default_collation)
+	else if (needs->sorts_computed_text &&
+			 !OidIsValid(traits->default_collation))
 		note(&survey->refusal, BY_CAUSE_DEFAULT_COLLATION, need,
 			 InvalidAttrNumber);
-	else if (needs->has_non_ascii && !traits->same_encoding)
+	else if (needs->makes_characters &&
+			 traits->encoding != GetDatabaseEncoding())
 		note(&survey->refusal, BY_CAUSE_ENCODING, need, InvalidAttrNumber);
+	else if (needs->reads_money &&
+			 strcmp(NameStr(traits->lc_monetary), locale_monetary) != 0)
+		note(&survey->refusal, BY_CAUSE_MONETARY, need, InvalidAttrNumber);
 }
 
 static void
@@ -157,12 +154,6 @@ by_ledger_survey(const ByNeeds *needs, ByTable **tables, TimestampTz now)
 		tables[i] = by_table_find(&key);
 		survey_table(&survey, needs, &needs->tables[i], tables[i], now);
 	}
-
-	/* The remote's default collation yields to a named one; its stand-in would
-	 * clash. */
-	if (survey.mixes_collations && survey.uses_stand_in)
-		note(&survey.refusal, BY_CAUSE_DEFAULT_COLLATION, &needs->tables[0],
-			 InvalidAttrNumber);
 
 	if (survey.refusal.cause != BY_CAUSE_NONE)
 		return survey.refusal;

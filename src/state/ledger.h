@@ -26,7 +26,9 @@ typedef struct ByNeeds
 	int ntables;
 	ByNeed *tables;
 	bool sorts_computed_text; /* perhaps, and so by the default collation */
-	bool has_non_ascii;		  /* in a constant, or perhaps in a parameter */
+	bool makes_characters;	  /* from their codes, and so by the encoding */
+	bool reads_money; /* from a cast, and so by lc_monetary
+					   */
 } ByNeeds;
 
 typedef struct ByScanRecord

@@ -97,7 +97,6 @@ transfer_fidelity(Stream *stream, ByFidelity *fidelity)
 	TRANSFER(fidelity->use);
 	transfer_cause(stream, &fidelity->limited_by);
 	TRANSFER(fidelity->collation);
-	TRANSFER(fidelity->stands_for_default);
 }
 
 static void
@@ -107,8 +106,10 @@ transfer_traits(Stream *stream, ByTraits *traits)
 	TRANSFER(traits->computed);
 	TRANSFER(traits->transactional);
 	TRANSFER(traits->fully_readable);
-	TRANSFER(traits->same_encoding);
-	TRANSFER(traits->same_default_collation);
+	TRANSFER(traits->encoding);
+	TRANSFER(traits->default_collation);
+	TRANSFER(traits->escapes_bytea);
+	TRANSFER(traits->lc_monetary);
 }
 
 static void

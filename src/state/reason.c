@@ -79,7 +79,7 @@ static const CauseWording wordings[BY_NCAUSES] = {
 		 "the scan joins whole rows of @; grant SELECT on the whole remote table"},
 	[BY_CAUSE_DEFAULT_COLLATION] =
 		{"default collation",
-		 "the scan depends on the remote database's default collation, which differs from this database's"},
+		 "the scan depends on the remote database's default collation, which differs from this database's; create both with the same locale"},
 	[BY_CAUSE_NEVER] = {"never", "@ is configured with cache => 'never'"},
 	[BY_CAUSE_REDEFINED] =
 		{"redefined",
@@ -109,6 +109,9 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_COLLATION] =
 		{"collation",
 		 "the scan compares @, whose remote collation has no local equal; create a collation with the same locale and version"},
+	[BY_CAUSE_MONETARY] =
+		{"monetary locale",
+		 "the scan computes with money in @, and lc_monetary differs from the remote server's"},
 	[BY_CAUSE_ENCODING] =
 		{"encoding",
 		 "the scan computes with text of @, and the two databases have different encodings"},

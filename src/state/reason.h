@@ -66,6 +66,7 @@ typedef enum ByCause
 	BY_CAUSE_CATALOG_TYPE,
 	BY_CAUSE_FOREIGN_TYPE,
 	BY_CAUSE_COLLATION,
+	BY_CAUSE_MONETARY,
 	BY_CAUSE_ENCODING,
 
 	/* loads, refreshes and evictions */

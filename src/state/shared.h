@@ -35,7 +35,9 @@ typedef enum ByUse
 {
 	BY_USE_NONE,
 	BY_USE_OUTPUT,
+	BY_USE_PRESENCE, /* IS NULL */
 	BY_USE_EQUALITY,
+	BY_USE_CHARACTERS, /* counts, cuts or joins them, without a locale */
 	BY_USE_ORDER,
 	BY_USE_ANY
 } ByUse;
@@ -46,8 +48,6 @@ typedef struct ByFidelity
 	ByUse use;
 	ByCause limited_by;
 	Oid collation;
-	bool stands_for_default; /* a named collation, for the remote's default one
-							  */
 } ByFidelity;
 
 /* What the remote catalogs say of a relation as a whole. */
@@ -58,8 +58,13 @@ typedef struct ByTraits
 	bool transactional;	 /* changes only when something commits */
 	bool fully_readable; /* SELECT is granted on the table, not just on columns
 						  */
-	bool same_encoding;
-	bool same_default_collation;
+
+	/* The remote session's settings.  Where one has no local equal, it is zero
+	 * or empty. */
+	int encoding;
+	Oid default_collation;
+	bool escapes_bytea;
+	NameData lc_monetary;
 } ByTraits;
 
 /* What a check compares. */

@@ -27,6 +27,7 @@
 
 #include "compat.h"
 #include "state/config.h"
+#include "store/collate.h"
 #include "store/tuning.h"
 
 /* ANALYZE samples this many rows for each unit of the statistics target. */
@@ -123,29 +124,41 @@ adapt_definition(Oid copy, const char *definition)
 	return index;
 }
 
+/* DROP COLLATION is not refused.  It takes the index, or else the index's
+ * column. */
+static void
+yield_to_collations(const ObjectAddress *index, Oid default_collation)
+{
+	ObjectAddress collation = {CollationRelationId, default_collation, 0};
+
+	(void) deleteDependencyRecordsForClass(RelationRelationId, index->objectId,
+										   CollationRelationId,
+										   DEPENDENCY_NORMAL);
+	if (OidIsValid(default_collation))
+		recordDependencyOn(index, &collation, DEPENDENCY_AUTO);
+}
+
 static List *
-build_index(Oid copy, const char *definition, List *built)
+build_index(Oid copy, const char *definition, Oid collation, List *built)
 {
 	IndexStmt *index = adapt_definition(copy, definition);
+	IndexStmt *transformed;
 	ObjectAddress address;
 
 	/* Two remote indexes may begin with the same cached columns. */
 	if (index == NULL || list_member(built, index))
 		return built;
 
-	address = by_define_index(
-		copy, transformIndexStmt(copy, copyObject(index), NULL));
+	transformed = transformIndexStmt(copy, copyObject(index), NULL);
+	by_collate_index(transformed, copy, collation);
+	address = by_define_index(copy, transformed);
 	CommandCounterIncrement();
-
-	/* The index goes with its column when a collation is dropped. */
-	(void) deleteDependencyRecordsForClass(
-		RelationRelationId, address.objectId, CollationRelationId,
-		DEPENDENCY_NORMAL);
+	yield_to_collations(&address, collation);
 	return lappend(built, index);
 }
 
 static List *
-try_build_index(Oid copy, const char *definition, List *built)
+try_build_index(Oid copy, const char *definition, Oid collation, List *built)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
@@ -155,7 +168,7 @@ try_build_index(Oid copy, const char *definition, List *built)
 	MemoryContextSwitchTo(context);
 	PG_TRY();
 	{
-		result = build_index(copy, definition, built);
+		result = build_index(copy, definition, collation, built);
 		ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
@@ -182,13 +195,13 @@ try_build_index(Oid copy, const char *definition, List *built)
 }
 
 void
-by_tune_indexes(Oid copy, List *definitions)
+by_tune_indexes(Oid copy, List *definitions, Oid default_collation)
 {
 	List *built = NIL;
 	ListCell *cell;
 
 	foreach(cell, definitions)
-		built = try_build_index(copy, lfirst(cell), built);
+		built = try_build_index(copy, lfirst(cell), default_collation, built);
 }
 
 /* Scans are bypassed until this is done, so a small copy gets a small sample.

@@ -245,7 +245,8 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 	table_close(rel, NoLock);
 
 	by_job_enter_phase(job, BY_PHASE_INDEXING);
-	by_tune_indexes(copy->relation, assembly->manifest.indexes);
+	by_tune_indexes(copy->relation, assembly->manifest.indexes,
+					copy->traits.default_collation);
 	by_tune_statistics(copy->relation, rows);
 	by_manifest_write(copy->relation, &assembly->manifest);
 	copy->size_bytes = by_copy_size_bytes(copy->relation);
