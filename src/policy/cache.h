@@ -64,7 +64,7 @@ typedef struct ByCacheConfig
 	int policy; /* a position in the registry */
 	ByAttribution attribution;
 	ByObjectAlgorithm object_algorithm;
-	bool thrash_guard; /* learn from loads that did not pay */
+	bool thrash_guard; /* count unpaid loads and busy victims */
 	int seed;
 	double episode_decay;	/* Rate-Profile's c */
 	int episode_idle_scans; /* Rate-Profile's k */

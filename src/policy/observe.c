@@ -22,6 +22,7 @@ typedef struct ByDivision
 static void
 note_reference(ByCache *cache, ByObject *object, const ByScan *scan)
 {
+	object->stake = by_stake(cache, object);
 	for (int i = BY_MAX_SAMPLES - 1; i > 0; i--)
 		object->references[i] = object->references[i - 1];
 	object->references[0] = cache->now.scan;
@@ -142,6 +143,7 @@ by_cache_observe(ByCache *cache, const ByScan *scan)
 							  division.total_weight
 						: scan->yield / division.sharers;
 			credit(cache, object, yield);
+			object->stake += scan->yield / cache->config.episode_idle_scans;
 		}
 		if (object->state == BY_CACHED)
 			tell_order(cache, object, yield);

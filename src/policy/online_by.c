@@ -13,9 +13,6 @@
 /* Shares of a yield need not add up to it exactly. */
 #define ROUNDING 1e-12
 
-/* In fetch costs of the victim, so that none can hold its place for ever. */
-#define MAX_COMPENSATION 8
-
 static bool
 rent_covers_price(ByCache *cache, const ByPurchase *purchase,
 				  ByVerdict *verdict)
@@ -24,21 +21,20 @@ rent_covers_price(ByCache *cache, const ByPurchase *purchase,
 }
 
 /*
- * Objects whose last load did not pay must show that this one would have: that
- * their rent also covers what the victims earned while it was being paid.
+ * The swap must be one that would have paid: the rent must also cover what the
+ * busiest victim saved while it was being paid.  An idle victim adds nothing.
  */
 static bool
 rent_covers_victim(const ByCache *cache, const ByPurchase *purchase,
 				   const ByObject *victim, ByVerdict *verdict)
 {
-	int64_t last_scan = victim->references[0];
-	double overlap = (double) (last_scan - purchase->start_scan) /
-					 by_interval(victim->loaded_scan, last_scan);
+	int64_t overlap_scans = victim->references[0] - purchase->start_scan;
 
-	if (purchase->debt == 0 || overlap <= 0)
+	if (!cache->config.thrash_guard || overlap_scans <= 0)
 		return true;
-	verdict->threshold += fmin(victim->earned * fmin(overlap, 1),
-							   MAX_COMPENSATION * victim->fetch_cost);
+	verdict->threshold =
+		fmax(verdict->threshold, verdict->price + by_stake(cache, victim) *
+													  (double) overlap_scans);
 	return verdict->benefit >= verdict->threshold;
 }
 

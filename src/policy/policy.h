@@ -63,6 +63,7 @@ typedef struct ByObject
 	double rent;   /* paid toward its next load or whole-object request */
 	double earned; /* yield since it was loaded */
 	double debt;   /* what earlier loads failed to earn back */
+	double stake;  /* see by_stake(); as of the latest reference */
 	int64_t margin_bytes; /* by which a load of it overran its room */
 	int64_t added_scan;
 	int64_t loaded_scan;
@@ -196,12 +197,25 @@ by_is_favoured(const ByObject *object)
 	return object->pinned || object->hot_count > 0;
 }
 
+/*
+ * The yield per scan that has lately depended on an object, averaged over
+ * about k scans.  Each scan counts in full, since losing any object loses all
+ * of it.
+ */
+static inline double
+by_stake(const ByCache *cache, const ByObject *object)
+{
+	return object->stake *
+		   exp((double) (object->references[0] - cache->now.scan) /
+			   cache->config.episode_idle_scans);
+}
+
 /* registry.c */
 extern const ByPolicy *by_region_policy(const ByCache *cache, int region);
 extern const ByOrder *by_region_order(const ByCache *cache, int region);
 
 /* The object algorithms: gds.c and marking.c */
-extern const ByOrder by_gds_bytes_order;
+extern const ByOrder by_gds_object_order;
 extern const ByOrder by_marking_order;
 
 /* queue.c */

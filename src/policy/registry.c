@@ -66,5 +66,5 @@ by_region_order(const ByCache *cache, int region)
 		return order;
 	return cache->config.object_algorithm == BY_OBJECT_MARKING
 			   ? &by_marking_order
-			   : &by_gds_bytes_order;
+			   : &by_gds_object_order;
 }

@@ -180,7 +180,7 @@ define_bypass_settings(void)
 				&object_algorithm, by_object_algorithm_options);
 	DefineCustomBoolVariable(
 		"bypass_yield.thrash_guard",
-		"Raises the price of an object whose last load did not pay for itself.",
+		"Raises the price of loads that did not pay before, or that evict busy objects.",
 		NULL, &settings.thrash_guard, settings.thrash_guard, PGC_SIGHUP, 0,
 		NULL, NULL, NULL);
 	define_real(

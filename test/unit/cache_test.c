@@ -5,6 +5,7 @@
  *
  *-------------------------------------------------------------------------
  */
+#include <math.h>
 #include <string.h>
 
 #include "check.h"
@@ -137,22 +138,36 @@ test_debt(void)
 }
 
 static void
-test_compensation(void)
+test_busy_victims(void)
 {
-	ByCache *cache = test_cache(test_config("online_by", 100));
-	ByVerdict verdict;
+	ByCache *cache = test_cache(test_config("online_by", 200));
 
-	add_objects(cache, 2, 100);
-	run_each(cache, "ab", 100);
-	run_each(cache, "ab", 150);
+	add_objects(cache, 3, 100);
+	run_scan(cache, "ab", 200);
+	run_scan(cache, "c", 50);
+	run_scan(cache, "ab", 1e6);
 
-	/* b earned 150 in two scans, of which a paid rent during one. */
-	verdict = run_scan(cache, "a", 50);
-	check(verdict.outcome == BY_OUTRANKED && verdict.threshold == 200 + 75,
-		  "a debtor must also make up for its victim's earnings");
-	run_scan(cache, "b", 1e6);
-	check(run_scan(cache, "a", 800).outcome == BY_LOAD,
-		  "but for no more than eight of its fetches");
+	/* They saved 1e6 bytes in the last 1,000 scans, and overlap c by one. */
+	check_near(run_scan(cache, "c", 50).threshold,
+			   100 + 1000 * exp(-0.001) + 0.2 * exp(-0.003),
+			   "rent must also cover what a victim saved meanwhile");
+	check_text(cached_letters(cache, 3), "ab", "so a busy object stays");
+	pass_time(cache, 1000);
+	check(run_scan(cache, "c", 1).outcome == BY_LOAD, "until it falls idle");
+}
+
+static const char *
+survivors(bool thrash_guard)
+{
+	ByCacheConfig config = test_config("online_by", 200);
+	ByCache *cache;
+
+	config.thrash_guard = thrash_guard;
+	cache = test_cache(config);
+	add_objects(cache, 3, 100);
+	run_each(cache, "a", 1e4);
+	run_each(cache, "bc", 100);
+	return cached_letters(cache, 3);
 }
 
 static void
@@ -296,7 +311,10 @@ main(void)
 	test_overrun();
 	test_stale_copy();
 	test_debt();
-	test_compensation();
+	test_busy_victims();
+	check_text(survivors(false), "bc", "GDS evicts the older of equals");
+	check_text(survivors(true), "ac",
+			   "the guard keeps the one with more at stake");
 	test_parents();
 	test_pins_and_capacity();
 	test_pruning();
