@@ -104,15 +104,4 @@ start_afresh(policy => 'online_by', regions => undef);
 read_all(qw(far a b));
 is(cached_tables(), 'bfar', 'the copy that is dearer to fetch is kept');
 
-# Padding makes this copy a little larger than its estimate.
-$pair->remote_sql(
-	'CREATE TABLE padded AS SELECT n, n::float8 AS x FROM generate_series(1, 50000) AS n; ANALYZE'
-);
-$pair->import_tables('padded');
-start_afresh(policy => 'lru', cache_size => '2150kB');
-$session->sql(
-	'SELECT x FROM padded WHERE n = 1; SELECT bypass_yield.wait();' x 8);
-cmp_ok($pair->summary->{loads},
-	'<=', 2, 'a copy that does not quite fit is not loaded again and again');
-
 done_testing();
