@@ -23,6 +23,7 @@ typedef struct Bypass
 		routine; /* first, so that the node's pointer to it leads here */
 	const FdwRoutine *original;
 	ByMeter *meter;
+	instr_time waiting_since; /* for a batch; zero if it is not */
 } Bypass;
 
 static Bypass *
@@ -31,35 +32,41 @@ bypass_of(const ForeignScanState *node)
 	return (Bypass *) node->fdwroutine;
 }
 
-/* Only a call at the edge of a batch can wait for the link. */
-static TupleTableSlot *
-timed_iterate(ForeignScanState *node)
+static void
+start_clock(Bypass *bypass)
 {
-	const Bypass *bypass = bypass_of(node);
-	TupleTableSlot *slot;
-	instr_time start;
-	instr_time duration;
+	if (INSTR_TIME_IS_ZERO(bypass->waiting_since))
+		INSTR_TIME_SET_CURRENT(bypass->waiting_since);
+}
 
-	INSTR_TIME_SET_CURRENT(start);
-	slot = bypass->original->IterateForeignScan(node);
-	INSTR_TIME_SET_CURRENT(duration);
-	INSTR_TIME_SUBTRACT(duration, start);
-	bypass->meter->record.delay_ms += INSTR_TIME_GET_MILLISEC(duration);
-	return slot;
+static void
+stop_clock(Bypass *bypass)
+{
+	instr_time waited;
+
+	INSTR_TIME_SET_CURRENT(waited);
+	INSTR_TIME_SUBTRACT(waited, bypass->waiting_since);
+	INSTR_TIME_SET_ZERO(bypass->waiting_since);
+	bypass->meter->record.delay_ms += INSTR_TIME_GET_MILLISEC(waited);
 }
 
 static TupleTableSlot *
 iterate(ForeignScanState *node)
 {
-	const Bypass *bypass = bypass_of(node);
+	Bypass *bypass = bypass_of(node);
 	ByMeter *meter = bypass->meter;
 	bool is_at_edge = meter->position % meter->route->remote.fetch_size == 0;
 	TupleTableSlot *slot;
 
 	if (!meter->is_open)
 		by_meter_open(meter);
-	slot = is_at_edge ? timed_iterate(node)
-					  : bypass->original->IterateForeignScan(node);
+
+	/* Only a call at the edge of a batch can wait for the link. */
+	if (is_at_edge)
+		start_clock(bypass);
+	slot = bypass->original->IterateForeignScan(node);
+	if (is_at_edge && !(TupIsNull(slot) && node->ss.ps.async_capable))
+		stop_clock(bypass);
 
 	/* An asynchronous scan also returns nothing between batches. */
 	if (!TupIsNull(slot))
@@ -69,14 +76,17 @@ iterate(ForeignScanState *node)
 	return slot;
 }
 
-/* An asynchronous scan that finds no row is never iterated. */
+/* An asynchronous scan waits between this and its next row, and may have none.
+ */
 static void
 request(AsyncRequest *async)
 {
-	const Bypass *bypass = bypass_of((ForeignScanState *) async->requestee);
+	Bypass *bypass = bypass_of((ForeignScanState *) async->requestee);
 
 	if (!bypass->meter->is_open)
 		by_meter_open(bypass->meter);
+	if (bypass->meter->position % bypass->meter->route->remote.fetch_size == 0)
+		start_clock(bypass);
 	bypass->original->ForeignAsyncRequest(async);
 }
 

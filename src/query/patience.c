@@ -20,7 +20,7 @@
 /* Zero if the scan lacks more than loads with a deadline ahead; -1 if it lacks
  * nothing. */
 static long
-time_left_ms(const ByNeeds *needs, ByTable **tables)
+time_left_ms(const ByNeeds *needs, ByTable **tables, TimestampTz own_deadline)
 {
 	TimestampTz now = GetCurrentTimestamp();
 	long left_ms = 0;
@@ -33,10 +33,10 @@ time_left_ms(const ByNeeds *needs, ByTable **tables)
 	{
 		if (tables[i]->key.relation == reason.relation)
 			left_ms = TimestampDifferenceMilliseconds(
-				now, tables[i]->worth_waiting_until);
+				now, Min(tables[i]->worth_waiting_until, own_deadline));
 	}
 	by_unlock();
-	return reason.cause == BY_CAUSE_NONE ? -1 : Min(left_ms, by_load_wait_ms);
+	return reason.cause == BY_CAUSE_NONE ? -1 : left_ms;
 }
 
 /* True if everything that the scan needs has arrived. */
@@ -44,9 +44,11 @@ bool
 by_wait_for_load(const ByNeeds *needs)
 {
 	ByTable **tables = palloc(needs->ntables * sizeof(ByTable *));
+	TimestampTz own_deadline =
+		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), by_load_wait_ms);
 	long left_ms;
 
-	while ((left_ms = time_left_ms(needs, tables)) > 0)
+	while ((left_ms = time_left_ms(needs, tables, own_deadline)) > 0)
 		(void) ConditionVariableTimedSleep(&by_shared->work_done, left_ms,
 										   PG_WAIT_EXTENSION);
 	ConditionVariableCancelSleep();

@@ -11,6 +11,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "utils/builtins.h"
 
 #include "remote/sample.h"
@@ -19,6 +20,14 @@
 
 /* A view that reaches the limit is taken to be this many times longer. */
 #define UNCOUNTED_VIEW_FACTOR 4
+
+/* The length of such a value is known without reading it. */
+static bool
+is_stored_as_text(const ByRemoteType *type)
+{
+	return type->class == BY_TYPE_NATIVE &&
+		   (type->local_type == TEXTOID || type->local_type == VARCHAROID);
+}
 
 /* The sum of the column's lengths, or for a fixed width, the count of its
  * values. */
@@ -31,6 +40,9 @@ append_measure(StringInfo sql, const ByRemoteColumn *column, int position)
 		appendStringInfo(sql, ",count(c%d)", position);
 	else if (column->type.packing == BY_PACK_BYTES)
 		appendStringInfo(sql, ",coalesce(sum(length(c%d)+4),0)", position);
+	else if (is_stored_as_text(&column->type))
+		appendStringInfo(sql, ",coalesce(sum(octet_length(c%d)+1),0)",
+						 position);
 	else
 		appendStringInfo(sql, ",coalesce(sum(octet_length(concat(c%d))+1),0)",
 						 position);
