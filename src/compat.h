@@ -95,4 +95,24 @@ by_query_permissions(Query *query)
 	CreateWaitEventSet(TopMemoryContext, nevents)
 #endif
 
+/* The catalog columns with the locale and the rules of a provider other than
+ * libc. */
+static inline const char *
+by_collation_locale_columns(int server_version)
+{
+	if (server_version >= 170000)
+		return "colllocale,collicurules";
+	return server_version >= 160000 ? "colliculocale,collicurules"
+									: "colliculocale,NULL";
+}
+
+static inline const char *
+by_database_locale_columns(int server_version)
+{
+	if (server_version >= 170000)
+		return "datlocale,daticurules";
+	return server_version >= 160000 ? "daticulocale,daticurules"
+									: "daticulocale,NULL";
+}
+
 #endif /* BY_COMPAT_H */

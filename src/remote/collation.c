@@ -16,24 +16,28 @@
 #include "executor/spi.h"
 #include "utils/builtins.h"
 
+#include "compat.h"
 #include "remote/collation.h"
 
 /* The provider, then LC_COLLATE, then LC_CTYPE. */
 #define BYTEWISE_PREFIX "c c "
 #define C_RECIPE BYTEWISE_PREFIX "c"
 
-/*
- * The catalogs' locale columns vary by version, and to_jsonb() reads whichever
- * exist.  The database's default appears under the default collation's OID.
- */
-#define COLLATIONS_SQL                                                                                                                                                                                    \
-	"SELECT o,d,r,CASE o WHEN 100 THEN pg_database_collation_actual_version(b) ELSE pg_collation_actual_version(o) END v FROM"                                                                            \
-	" (SELECT o,b,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"                                                                                              \
-	" ELSE concat_ws(' ',p,d,ARRAY(SELECT replace(value,CASE WHEN key~'locale' THEN'_'ELSE''END,'-') FROM jsonb_each_text(j) WHERE key~'locale|rules' AND value>'' ORDER BY length(key),key)) END r FROM" \
-	" (SELECT oid,0::oid,collprovider,collisdeterministic,collcollate,collctype,to_jsonb(c) FROM pg_collation c"                                                                                          \
-	" WHERE oid<>100 AND collencoding IN(-1,pg_char_to_encoding(getdatabaseencoding()))"                                                                                                                  \
-	" UNION ALL SELECT 100,oid,datlocprovider,true,datcollate,datctype,to_jsonb(b) FROM pg_database b WHERE datname=current_database())"                                                                  \
-	" c(o,b,p,d,c,t,j) WHERE %s) c"
+/* The database's default appears under the default collation's OID. */
+static char *
+collations_sql(int server_version, const char *condition)
+{
+	return psprintf(
+		"SELECT o,d,r,CASE o WHEN 100 THEN pg_database_collation_actual_version(b) ELSE pg_collation_actual_version(o) END v FROM"
+		" (SELECT o,b,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"
+		" ELSE concat_ws(' ',p,d,replace(l,'_','-'),u) END r FROM"
+		" (SELECT oid,0::oid,collprovider,collisdeterministic,collcollate,collctype,%s FROM pg_collation"
+		" WHERE oid<>100 AND collencoding IN(-1,pg_char_to_encoding(getdatabaseencoding()))"
+		" UNION ALL SELECT 100,oid,datlocprovider,true,datcollate,datctype,%s FROM pg_database WHERE datname=current_database())"
+		" c(o,b,p,d,c,t,l,u)) c WHERE %s",
+		by_collation_locale_columns(server_version),
+		by_database_locale_columns(server_version), condition);
+}
 
 /* The oldest local collation that meets the condition and follows the recipe.
  */
@@ -41,9 +45,8 @@ static Oid
 find_local(const char *condition, const char *recipe, const char *version)
 {
 	char *sql = psprintf(
-		"SELECT o FROM (" COLLATIONS_SQL
-		" WHERE r=$1 OFFSET 0) c WHERE coalesce(v,'')=$2 ORDER BY o LIMIT 1",
-		condition);
+		"SELECT o FROM (%s AND r=$1 OFFSET 0) c WHERE coalesce(v,'')=$2 ORDER BY o LIMIT 1",
+		collations_sql(PG_VERSION_NUM, condition));
 	Oid types[] = {TEXTOID, TEXTOID};
 	Datum values[] = {CStringGetTextDatum(recipe),
 					  CStringGetTextDatum(version)};
@@ -99,7 +102,9 @@ by_collations_match(ByConnection *connection, List *remote_collations)
 	appendStringInfoChar(&condition, ')');
 
 	result = by_connection_query(
-		connection, psprintf(COLLATIONS_SQL, condition.data), false);
+		connection,
+		collations_sql(PQserverVersion(connection->conn), condition.data),
+		false);
 	by_connection_expect(connection, PQnfields(result) == 4);
 	for (int row = 0; row < PQntuples(result); row++)
 	{
