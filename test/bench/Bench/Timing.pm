@@ -30,7 +30,7 @@ sub pgbench ($side, @options)
 {
 	my $script = File::Temp->new;
 
-	print {$script} $side->{script} // '';
+	say {$script} $side->{script} // '', ';';
 	close $script;
 	my ($output, $errors) = run_command(
 		[
