@@ -21,9 +21,6 @@
 #include "state/queue.h"
 #include "state/registry.h"
 
-/* A load also has to write and index what it fetches. */
-#define LOAD_WAIT_MARGIN 2.0
-
 static void
 retire_copy(ByTable *table)
 {
@@ -138,7 +135,7 @@ note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
 	table->verdict = *verdict;
 
 	table->worth_waiting_until =
-		expected_ms <= by_load_wait_ms / LOAD_WAIT_MARGIN
+		expected_ms <= by_load_wait_ms
 			? TimestampTzPlusMilliseconds(now, by_load_wait_ms)
 			: 0;
 }

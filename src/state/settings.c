@@ -26,7 +26,7 @@ double by_check_share = 0.05;
 int by_query_check_limit_ms = 500;
 int by_network_timeout_ms = 30000;
 int by_load_bandwidth_kb = 0;
-int by_load_wait_ms = 2000;
+int by_load_wait_ms = 3000;
 int by_max_workers = 4;
 int by_max_objects = 65536;
 int by_max_databases = 256;
@@ -176,7 +176,7 @@ define_worker_settings(void)
 		"bypass_yield.load_wait",
 		"Sets how long after its start a load that should be quick may hold up the scans that need it.",
 		"Zero bypasses them instead, which costs bytes.", &by_load_wait_ms,
-		2000, 0, 3600000, PGC_USERSET, GUC_UNIT_MS, NULL, NULL, NULL);
+		3000, 0, 3600000, PGC_USERSET, GUC_UNIT_MS, NULL, NULL, NULL);
 	DefineCustomIntVariable(
 		"bypass_yield.max_workers",
 		"Sets the number of remote servers that are loaded from at once.",
