@@ -4,8 +4,8 @@
  *	  A background worker's connection to a remote server.
  *
  * No call blocks in libpq: every wait is on the latch too, and has a
- * time-out. After an error the owner closes the connection, which ends
- * whatever the remote server was doing for it.
+ * time-out.  The exception is the look-up of a host name, which libpq leaves
+ *to the resolver.  After an error the owner closes the connection.
  *
  *-------------------------------------------------------------------------
  */
@@ -27,57 +27,88 @@
 #define TLS_HANDSHAKE_BYTES 2500
 #define PASSWORD_EXCHANGE_BYTES 300
 
+/* Waits for a second at most, and returns the socket events that occurred. */
+static int
+wait_briefly(ByConnection *connection, int socket_events, TimestampTz deadline)
+{
+	long timeout_ms =
+		TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline);
+	int events;
+
+	/* A slow link must not hold back local vacuuming. */
+	InvalidateCatalogSnapshot();
+
+	events = WaitLatchOrSocket(
+		MyLatch,
+		WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH | socket_events,
+		PQsocket(connection->conn), Min(timeout_ms, 1000), PG_WAIT_EXTENSION);
+	if (events & WL_LATCH_SET)
+		ResetLatch(MyLatch);
+	CHECK_FOR_INTERRUPTS();
+	if (ConfigReloadPending)
+	{
+		ConfigReloadPending = false;
+		ProcessConfigFile(PGC_SIGHUP);
+	}
+	if (connection->on_wake && (events & (WL_LATCH_SET | WL_TIMEOUT)))
+		connection->on_wake();
+	return events & socket_events;
+}
+
 /* Returns the socket events that occurred; none if the deadline has passed. */
 static int
 wait_until(ByConnection *connection, int socket_events, TimestampTz deadline)
 {
-	/* A slow link must not hold back local vacuuming. */
-	InvalidateCatalogSnapshot();
-
 	for (;;)
 	{
-		long timeout_ms =
-			TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline);
-		int events = WaitLatchOrSocket(
-			MyLatch,
-			WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH | socket_events,
-			PQsocket(connection->conn), Min(timeout_ms, 1000),
-			PG_WAIT_EXTENSION);
+		bool is_last_try = GetCurrentTimestamp() >= deadline;
+		int events = wait_briefly(connection, socket_events, deadline);
 
-		if (events & WL_LATCH_SET)
-		{
-			ResetLatch(MyLatch);
-			CHECK_FOR_INTERRUPTS();
-			if (ConfigReloadPending)
-			{
-				ConfigReloadPending = false;
-				ProcessConfigFile(PGC_SIGHUP);
-			}
-			if (connection->on_wake)
-				connection->on_wake();
-		}
-		if ((events & socket_events) != 0 || timeout_ms == 0)
-			return events & socket_events;
+		if (events != 0 || is_last_try)
+			return events;
 	}
 }
 
+/* For the bandwidth limit, and so it ends early if that is changed. */
 void
 by_connection_sleep(ByConnection *connection, TimestampTz until)
 {
-	(void) wait_until(connection, 0, until);
+	int bandwidth_kb = by_load_bandwidth_kb;
+
+	while (GetCurrentTimestamp() < until &&
+		   by_load_bandwidth_kb == bandwidth_kb)
+		(void) wait_briefly(connection, 0, until);
 }
 
+/* A reloaded time-out applies at once. */
 static void
 wait_for_socket(ByConnection *connection, int socket_events)
 {
-	int64 timeout_ms = by_network_timeout_ms + connection->patience_ms;
+	TimestampTz silent_since = GetCurrentTimestamp();
 
-	if (wait_until(connection, socket_events,
-				   TimestampTzPlusMilliseconds(GetCurrentTimestamp(),
-											   timeout_ms)) == 0)
-		ereport(ERROR, errcode(ERRCODE_CONNECTION_FAILURE),
-				errmsg("server \"%s\" timed out after %lld ms of silence",
-					   connection->server_name, (long long) timeout_ms));
+	for (;;)
+	{
+		int64 timeout_ms = by_network_timeout_ms + connection->patience_ms;
+		TimestampTz deadline =
+			TimestampTzPlusMilliseconds(silent_since, timeout_ms);
+		bool is_last_try = GetCurrentTimestamp() >= deadline;
+
+		if (wait_briefly(connection, socket_events, deadline) != 0)
+			return;
+		if (is_last_try)
+			ereport(ERROR, errcode(ERRCODE_CONNECTION_FAILURE),
+					errmsg("server \"%s\" timed out after %lld ms of silence",
+						   connection->server_name, (long long) timeout_ms));
+	}
+}
+
+/* The rest of libpq's message is advice, too long for last_error. */
+static char *
+libpq_message(const ByConnection *connection)
+{
+	const char *message = PQerrorMessage(connection->conn);
+
+	return pnstrdup(message, strcspn(message, "\n"));
 }
 
 static void
@@ -95,8 +126,7 @@ report_failure(const ByConnection *connection)
 				errmsg_internal("%s", message));
 	ereport(ERROR, errcode(ERRCODE_CONNECTION_FAILURE),
 			errmsg("lost the connection to server \"%s\": %s",
-				   connection->server_name,
-				   pchomp(PQerrorMessage(connection->conn))));
+				   connection->server_name, libpq_message(connection)));
 }
 
 /* For what a well-behaved server could not have sent. */
@@ -172,8 +202,7 @@ finish_connecting(ByConnection *connection, int64 timeout_ms)
 		ereport(ERROR,
 				errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
 				errmsg("could not connect to server \"%s\": %s",
-					   connection->server_name,
-					   pchomp(PQerrorMessage(connection->conn))));
+					   connection->server_name, libpq_message(connection)));
 }
 
 /* An ordinary role must not borrow the operating system user's credentials. */
@@ -193,7 +222,6 @@ void
 by_connection_open(ByConnection *connection, const ByLogin *login,
 				   bool needs_password)
 {
-
 	int64 timeout_ms = by_network_timeout_ms;
 
 	by_connection_close(connection);
@@ -232,6 +260,7 @@ by_connection_close(ByConnection *connection)
 {
 	keep_result(connection, NULL);
 	connection->patience_ms = 0;
+	connection->has_answered = false;
 	if (connection->conn == NULL)
 		return;
 	PQfinish(connection->conn);
@@ -295,6 +324,7 @@ receive(ByConnection *connection)
 		return false;
 
 	keep_result(connection, result);
+	connection->has_answered = true;
 	connection->bytes += result_bytes(result);
 	status = PQresultStatus(result);
 	if (status != PGRES_COMMAND_OK && status != PGRES_TUPLES_OK &&

@@ -34,7 +34,10 @@ typedef struct ByConnection
 	int64 patience_ms; /* on top of network_timeout, for remote work that sends
 						  nothing */
 
-	/* Called whenever the latch is set during a wait; may raise an error. */
+	bool has_answered; /* a statement, and not just the login */
+
+	/* Called each second of a wait, and when the latch is set; may raise an
+	 * error. */
 	void (*on_wake)(void);
 } ByConnection;
 

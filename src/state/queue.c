@@ -14,6 +14,7 @@
 #include "access/xlog.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
+#include "replication/logicallauncher.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
@@ -26,6 +27,14 @@
 
 /* Several times the delay with which a launcher that died is restarted. */
 #define LAUNCHER_PATIENCE_MS 20000
+
+/* The launcher takes one process, and so does that of logical replication. */
+bool
+by_queue_can_have_workers(void)
+{
+	return max_worker_processes >
+		   (max_logical_replication_workers > 0 ? 2 : 1);
+}
 
 void
 by_queue_wake_launcher(void)
@@ -132,6 +141,26 @@ by_queue_fail(ByTable *table, int sqlstate, const char *message)
 	table->failures++;
 }
 
+/* Lets every other server's work go first. */
+void
+by_queue_give_way(Oid database, Oid server)
+{
+	dlist_head deferred = DLIST_STATIC_INIT(deferred);
+	dlist_mutable_iter iter;
+
+	dlist_foreach_modify(iter, &by_shared->queue)
+	{
+		const ByTable *table = dlist_container(ByTable, queue_link, iter.cur);
+
+		if (table->key.database != database || table->server != server)
+			continue;
+		dlist_delete(iter.cur);
+		dlist_push_tail(&deferred, iter.cur);
+	}
+	while (!dlist_is_empty(&deferred))
+		dlist_push_tail(&by_shared->queue, dlist_pop_head_node(&deferred));
+}
+
 bool
 by_queue_is_backing_off(const ByTable *table, TimestampTz now)
 {
@@ -170,11 +199,12 @@ by_queue_wait(ByWaitCondition condition, void *arg)
 		if (done)
 			break;
 
-		if (TimestampDifferenceExceeds(launcher_seen_at, GetCurrentTimestamp(),
+		if (!by_queue_can_have_workers() ||
+			TimestampDifferenceExceeds(launcher_seen_at, GetCurrentTimestamp(),
 									   LAUNCHER_PATIENCE_MS))
 			ereport(
-				ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("the bypass_yield launcher is not running"),
+				ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+				errmsg("the background workers of bypass_yield cannot run"),
 				errhint(
 					"You might need to increase \"max_worker_processes\"."));
 		(void) ConditionVariableTimedSleep(&by_shared->work_done, 1000,

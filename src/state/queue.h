@@ -16,6 +16,8 @@ extern void by_queue_cancel(ByTable *table);
 extern void by_queue_sweep(Oid database);
 extern void by_queue_review(Oid database);
 extern void by_queue_abandon(ByTable *table);
+extern void by_queue_give_way(Oid database, Oid server);
+extern bool by_queue_can_have_workers(void);
 extern void by_queue_wake_launcher(void);
 extern void by_queue_fail(ByTable *table, int sqlstate, const char *message);
 extern bool by_queue_is_backing_off(const ByTable *table, TimestampTz now);

@@ -203,8 +203,8 @@ place_object(const ByTable *table, const ByColumn *column)
 	by_cache_set_region(by_cache, column->object, table->region);
 }
 
-static void
-adopt_config(ByTable *table, const ByConfig *config)
+void
+by_table_configure(ByTable *table, const ByConfig *config)
 {
 	bool pinned = config->mode == BY_CACHE_PINNED;
 	int region = by_region_number(config->region);
@@ -251,7 +251,7 @@ by_table_track(const ByForeignTable *foreign, bool insist)
 			by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
 	}
 	table->self.last_request = by_shared->requests;
-	adopt_config(table, &foreign->config);
+	by_table_configure(table, &foreign->config);
 	return table;
 }
 

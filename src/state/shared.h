@@ -249,7 +249,9 @@ typedef struct ByDatabase
 	bool review_due; /* the sweep is also to compare its tables with the
 						catalogs */
 	bool is_reviewing;
-	TimestampTz sweep_retry_at; /* zero unless a retired copy had readers */
+	TimestampTz sweep_retry_at; /* zero once a sweep has left nothing */
+	TransactionId
+		prepared_ddl; /* the latest that wants a review at its commit */
 	bool wants_listener;
 	bool listener_outdated;	 /* has yet to act on the configuration */
 	uint64 listener_version; /* counts the changes of that */
@@ -305,6 +307,7 @@ typedef struct ByWorkerSlot
 	Oid unpublished_copy; /* committed, and not yet in the table */
 	Oid retired_copy;	  /* replaced, and not yet dropped */
 	ByProgress progress;
+	bool has_swept; /* a sweeper has finished, and has left nothing */
 } ByWorkerSlot;
 
 typedef struct ByShared
@@ -319,6 +322,8 @@ typedef struct ByShared
 	int ntables;
 	int prune_hand;
 	dlist_head queue;
+	bool loader_is_awaited; /* some server has work and can get no loader */
+	bool may_hold_dropped_database;
 	TimestampTz bandwidth_paid_until;
 	ByWorkerSlot workers[BY_WORKER_SLOTS];
 	ByEndpoint endpoints[BY_ENDPOINT_SLOTS];

@@ -5,7 +5,8 @@
  *
  * There is at most one loader for each server of each database, so a dead
  * server holds up nobody else, and one sweeper and one listener for each
- * database. Loaders and sweepers exit as soon as they have nothing to do.
+ * database.  Loaders and sweepers exit as soon as they have nothing to do, and
+ * loaders take turns when there are too few of them.
  *
  *-------------------------------------------------------------------------
  */
@@ -87,7 +88,7 @@ by_launcher_init(void)
 }
 
 static List *
-list_databases(void)
+list_databases(bool connectable_only)
 {
 	List *databases = NIL;
 	Relation catalog;
@@ -101,13 +102,52 @@ list_databases(void)
 	{
 		Form_pg_database database = (Form_pg_database) GETSTRUCT(tuple);
 
-		if (database->datallowconn && !database_is_invalid_form(database))
+		if ((database->datallowconn || !connectable_only) &&
+			!database_is_invalid_form(database))
 			databases = lappend_oid(databases, database->oid);
 	}
 	table_endscan(scan);
 	table_close(catalog, AccessShareLock);
 	by_process_commit();
 	return databases;
+}
+
+/*
+ * We do not hear of a drop that is replayed on a standby, or that overtakes
+ * the first sweep.  Ours are listed first, so that a new one is not taken for
+ * lost.
+ */
+static void
+forget_dropped_databases(void)
+{
+	List *tracked = NIL;
+	List *existing;
+	HASH_SEQ_STATUS status;
+	const ByDatabase *database;
+	ListCell *cell;
+
+	by_lock(LW_EXCLUSIVE);
+	if (by_shared->may_hold_dropped_database)
+	{
+		hash_seq_init(&status, by_databases);
+		while ((database = hash_seq_search(&status)) != NULL)
+			tracked = lappend_oid(tracked, database->database);
+	}
+	by_shared->may_hold_dropped_database = false;
+	by_unlock();
+	if (tracked == NIL)
+		return;
+
+	existing = list_databases(false);
+	by_lock(LW_EXCLUSIVE);
+	foreach(cell, tracked)
+	{
+		if (!list_member_oid(existing, lfirst_oid(cell)))
+			by_database_forget(lfirst_oid(cell));
+	}
+	by_unlock();
+	list_free(existing);
+	list_free(tracked);
 }
 
 static int
@@ -120,26 +160,33 @@ count_workers(ByWorkerRole role)
 	return count;
 }
 
-static bool
-choose_loader(ByWorkerSlot *slot)
+/* The first in the queue whose server has no loader. */
+static const ByTable *
+find_unattended(void)
 {
 	dlist_iter iter;
 
-	if (count_workers(BY_WORKER_LOADER) >= by_max_workers)
-		return false;
 	dlist_foreach(iter, &by_shared->queue)
 	{
 		const ByTable *table = dlist_container(ByTable, queue_link, iter.cur);
 
 		if (by_queue_find_worker(BY_WORKER_LOADER, table->key.database,
 								 table->server) == NULL)
-		{
-			*slot = (ByWorkerSlot){BY_WORKER_LOADER, slot->ticket + 1,
-								   table->key.database, table->server};
-			return true;
-		}
+			return table;
 	}
-	return false;
+	return NULL;
+}
+
+static bool
+choose_loader(ByWorkerSlot *slot)
+{
+	const ByTable *table = find_unattended();
+
+	if (table == NULL || count_workers(BY_WORKER_LOADER) >= by_max_workers)
+		return false;
+	*slot = (ByWorkerSlot){BY_WORKER_LOADER, slot->ticket + 1,
+						   table->key.database, table->server};
+	return true;
 }
 
 static ByWorkerRole
@@ -191,7 +238,7 @@ choose_database_worker(ByWorkerSlot *slot)
 
 		if (role != BY_WORKER_NONE)
 		{
-			/* A sweeper that cannot connect must not be started for ever. */
+			/* A sweeper that cannot connect is only retried after a delay. */
 			if (role == BY_WORKER_SWEEPER)
 				database->sweep_due = false;
 			*slot = (ByWorkerSlot){role, slot->ticket + 1, database->database};
@@ -228,11 +275,12 @@ handle_crowding(ByWorkerSlot *slot)
 	if (crowded_since == 0 ||
 		count_workers(BY_WORKER_LOADER) + count_workers(BY_WORKER_SWEEPER) > 1)
 		crowded_since = now;
-	if (role == BY_WORKER_LISTENER ||
+	if (role == BY_WORKER_LISTENER || !by_queue_can_have_workers() ||
 		TimestampDifferenceExceeds(crowded_since, now, CROWDED_PATIENCE_MS))
 	{
+		/* The others are retried for ever, and would fill the log. */
 		ereport(
-			role == BY_WORKER_LISTENER ? DEBUG1 : LOG,
+			role == BY_WORKER_LOADER ? LOG : DEBUG1,
 			errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 			errmsg("could not start a %s", roles[role].name),
 			errhint("You might need to increase \"max_worker_processes\"."));
@@ -283,6 +331,52 @@ launch_workers(void)
 	return POLL_MS;
 }
 
+static bool
+is_loading(const ByTable *table)
+{
+	by_foreach_column(column, table)
+	{
+		if (by_column_state(column) == BY_LOADING)
+			return true;
+	}
+	return by_column_state(&table->self) == BY_LOADING;
+}
+
+/* Only cached objects are trimmed, so loads alone may exceed a lowered size.
+ */
+static void
+stop_oversized_loads(void)
+{
+	HASH_SEQ_STATUS status;
+	ByTable *table;
+
+	if (by_cache_used_bytes(by_cache) <= by_shared->capacity_bytes)
+		return;
+	hash_seq_init(&status, by_tables);
+	while ((table = hash_seq_search(&status)) != NULL)
+	{
+		if (by_cache_used_bytes(by_cache) > by_shared->capacity_bytes &&
+			is_loading(table))
+			by_queue_fail(
+				table, ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
+				"the load no longer fits in bypass_yield.cache_size");
+	}
+}
+
+static void
+follow_settings(void)
+{
+	static int bandwidth_kb = 0;
+
+	by_budget_follow_settings();
+	stop_oversized_loads();
+
+	/* A debt run up under the old limit could take hours to pay. */
+	if (bandwidth_kb != by_load_bandwidth_kb)
+		by_shared->bandwidth_paid_until = 0;
+	bandwidth_kb = by_load_bandwidth_kb;
+}
+
 static void
 resign(int code, Datum arg)
 {
@@ -300,7 +394,7 @@ by_launcher_main(Datum arg)
 	before_shmem_exit(resign, 0);
 	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
 	MemoryContextSwitchTo(TopMemoryContext);
-	unswept = list_databases();
+	unswept = list_databases(true);
 
 	for (;;)
 	{
@@ -308,11 +402,13 @@ by_launcher_main(Datum arg)
 
 		ResetLatch(MyLatch);
 		by_process_reload();
+		forget_dropped_databases();
 
 		by_lock(LW_EXCLUSIVE);
 		by_shared->launcher_latch = MyLatch;
-		by_budget_follow_settings();
+		follow_settings();
 		sleep_ms = launch_workers();
+		by_shared->loader_is_awaited = find_unattended() != NULL;
 		by_unlock();
 
 		(void) WaitLatch(MyLatch,

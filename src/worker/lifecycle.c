@@ -13,6 +13,7 @@
 #include "access/xlog.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_extension.h"
+#include "catalog/pg_foreign_data_wrapper.h"
 #include "catalog/pg_foreign_table.h"
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_type.h"
@@ -22,6 +23,7 @@
 #include "foreign/foreign.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "storage/procarray.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -32,6 +34,9 @@
 #include "state/registry.h"
 #include "store/copy.h"
 #include "worker/lifecycle.h"
+
+/* Dropping a copy locks it, its types, its TOAST table and their indexes. */
+#define LOCKS_PER_COPY 8
 
 /* What the current transaction will need done if it commits. */
 typedef struct Pending
@@ -69,6 +74,44 @@ carry_out_pending(void)
 }
 
 static void
+leave_review_to_commit_prepared(void)
+{
+	TransactionId xid = GetTopTransactionIdIfAny();
+	ByDatabase *database;
+
+	by_lock(LW_EXCLUSIVE);
+	database = by_database_find(MyDatabaseId);
+	if (database)
+		database->prepared_ddl = xid;
+	by_unlock();
+}
+
+/* We cannot tell which transaction it was, so any will do until ours has
+ * ended. */
+static void
+review_after_commit_prepared(void)
+{
+	ByDatabase *database;
+	TransactionId xid;
+	bool has_ended;
+
+	by_lock(LW_SHARED);
+	database = by_database_find(MyDatabaseId);
+	xid = database ? database->prepared_ddl : InvalidTransactionId;
+	by_unlock();
+	if (!TransactionIdIsValid(xid))
+		return;
+
+	pending.review = true;
+	has_ended = !TransactionIdIsInProgress(xid);
+	by_lock(LW_EXCLUSIVE);
+	database = by_database_find(MyDatabaseId);
+	if (database && has_ended && database->prepared_ddl == xid)
+		database->prepared_ddl = InvalidTransactionId;
+	by_unlock();
+}
+
+static void
 on_transaction_end(XactEvent event, void *arg)
 {
 	/* The drop may have been rolled back to a savepoint. */
@@ -78,6 +121,8 @@ on_transaction_end(XactEvent event, void *arg)
 			pending.dropped_extension)
 		pending.dropped_extension = InvalidOid;
 
+	if (event == XACT_EVENT_PRE_PREPARE && pending.review)
+		leave_review_to_commit_prepared();
 	if (event == XACT_EVENT_COMMIT &&
 		(pending.review || OidIsValid(pending.cloned_database) ||
 		 OidIsValid(pending.dropped_database)))
@@ -124,7 +169,9 @@ concerns_cache(ObjectAccessType access, Oid class, Oid object, int column)
 	if (class == NamespaceRelationId)
 		return access == OAT_POST_ALTER;
 	return class == ForeignTableRelationId ||
-		   class == ForeignServerRelationId || class == UserMappingRelationId;
+		   class == ForeignServerRelationId ||
+		   class == UserMappingRelationId ||
+		   class == ForeignDataWrapperRelationId;
 }
 
 static void
@@ -162,24 +209,12 @@ is_template(Oid database)
 	return result;
 }
 
-/*
- * For a command that needs the database to itself.  It is about to take the
- * same lock, which keeps new workers from connecting, and it waits a few
- * seconds for those that are leaving.  Returns the database, if it is tracked.
- */
-static Oid
-dismiss_workers(const char *name, LOCKMODE mode)
+/* Returns whether the database is tracked. */
+static bool
+terminate_workers(Oid database)
 {
-	Oid database = get_database_oid(name, true);
 	bool is_tracked;
 
-	if (!OidIsValid(database) || RecoveryInProgress())
-		return InvalidOid;
-	if (!by_owns_database(database, GetUserId()) &&
-		!(mode == ShareLock && is_template(database)))
-		return InvalidOid;
-
-	LockSharedObject(DatabaseRelationId, database, 0, mode);
 	by_lock(LW_SHARED);
 	is_tracked = by_database_find(database) != NULL;
 	for (int i = 0; i < BY_WORKER_SLOTS; i++)
@@ -190,7 +225,59 @@ dismiss_workers(const char *name, LOCKMODE mode)
 			(void) kill(slot->pid, SIGTERM);
 	}
 	by_unlock();
-	return is_tracked ? database : InvalidOid;
+	return is_tracked;
+}
+
+/*
+ * For a command that needs the database to itself.  It is about to take the
+ * same lock, which keeps new workers from connecting, and it waits a few
+ * seconds for those that are leaving.  Returns the database, if it is tracked.
+ */
+static Oid
+dismiss_workers(const char *name, LOCKMODE mode)
+{
+	Oid database = get_database_oid(name, true);
+
+	if (!OidIsValid(database) || RecoveryInProgress())
+		return InvalidOid;
+	if (!by_owns_database(database, GetUserId()) &&
+		!(mode == ShareLock && is_template(database)))
+		return InvalidOid;
+
+	LockSharedObject(DatabaseRelationId, database, 0, mode);
+	return terminate_workers(database) ? database : InvalidOid;
+}
+
+static bool
+drops_this_extension(const DropStmt *statement)
+{
+	if (statement->removeType != OBJECT_EXTENSION)
+		return false;
+	return list_member(statement->objects, makeString(BY_EXTENSION_NAME)) ||
+		   (statement->behavior == DROP_CASCADE &&
+			list_member(statement->objects, makeString("postgres_fdw")));
+}
+
+/*
+ * A loader locks the extension while it builds a copy.  Copies that would
+ * overflow the lock table are dropped one by one beforehand, which a rollback
+ * does not undo.
+ */
+static void
+make_way_for_drop_extension(void)
+{
+	if (!superuser() || XactReadOnly || !OidIsValid(by_extension_schema()))
+		return;
+	if (list_length(by_copy_list()) * LOCKS_PER_COPY >
+			max_locks_per_xact * MaxBackends / 2 &&
+		by_queue_can_have_workers())
+	{
+		by_lock(LW_EXCLUSIVE);
+		by_database_reset(MyDatabaseId);
+		by_unlock();
+		by_queue_wait_for_sweep();
+	}
+	(void) terminate_workers(MyDatabaseId);
 }
 
 static const char *
@@ -212,6 +299,9 @@ option_value(List *options, const char *name, const char *otherwise)
 static Oid
 make_way(const Node *statement)
 {
+	if (IsA(statement, DropStmt) &&
+		drops_this_extension((const DropStmt *) statement))
+		make_way_for_drop_extension();
 	if (IsA(statement, DropdbStmt))
 		return dismiss_workers(((const DropdbStmt *) statement)->dbname,
 							   AccessExclusiveLock);
@@ -254,6 +344,9 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 {
 	const Node *statement = planned->utilityStmt;
 	NodeTag tag = nodeTag(statement);
+	bool commits_prepared = tag == T_TransactionStmt &&
+							((const TransactionStmt *) statement)->kind ==
+								TRANS_STMT_COMMIT_PREPARED;
 	Oid database = make_way(statement);
 
 	(next_process_utility ? next_process_utility : standard_ProcessUtility)(
@@ -262,7 +355,9 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 
 	/* Some statements, such as ROLLBACK, may have freed their own tree by now.
 	 */
-	if (tag == T_DropdbStmt)
+	if (commits_prepared)
+		review_after_commit_prepared();
+	else if (tag == T_DropdbStmt)
 		pending.dropped_database = database;
 	else if (tag == T_CreatedbStmt && OidIsValid(database))
 	{

@@ -19,6 +19,10 @@
 #include "worker/job.h"
 #include "worker/process.h"
 
+/* How long a server may take to answer at all while others wait for a loader.
+ */
+#define CONTENDED_PATIENCE_MS 2000
+
 static ByConnection connection;
 static ByJob job;
 
@@ -45,12 +49,15 @@ next_table(void)
 }
 
 static bool
-take_job(void)
+take_job(bool is_first)
 {
-	ByTable *table;
+	ByTable *table = NULL;
 
 	by_lock(LW_EXCLUSIVE);
-	table = next_table();
+	if (by_shared->loader_is_awaited && !is_first)
+		by_queue_give_way(MyDatabaseId, by_my_slot->server);
+	else
+		table = next_table();
 	if (table)
 	{
 		job = (ByJob){.key = table->key,
@@ -197,6 +204,23 @@ record_failure(ByTable *table, const ErrorData *error)
 								   : table->refusal);
 }
 
+/* The other jobs with this login would each wait for the same time-out. */
+static void
+fail_siblings(const ErrorData *error)
+{
+	dlist_mutable_iter iter;
+
+	dlist_foreach_modify(iter, &by_shared->queue)
+	{
+		ByTable *table = dlist_container(ByTable, queue_link, iter.cur);
+
+		if (table->key.database == MyDatabaseId &&
+			table->key.mapping == job.key.mapping &&
+			table->work != BY_WORK_SHRINK)
+			by_queue_fail(table, error->sqlerrcode, error->message);
+	}
+}
+
 static void
 finish_job(const ErrorData *error)
 {
@@ -214,6 +238,10 @@ finish_job(const ErrorData *error)
 		record_success(table);
 	else if (is_current)
 		record_failure(table, error);
+	if (is_current && error &&
+		error->sqlerrcode ==
+			ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION)
+		fail_siblings(error);
 	by_slot_finish_job(by_my_slot);
 	by_unlock();
 
@@ -225,11 +253,25 @@ finish_job(const ErrorData *error)
 				job.key.relation, error->message));
 }
 
+/* Raises an error if the job has been called off, or must make way. */
 static void
-stop_if_called_off(void)
+reconsider_waiting(void)
 {
+	bool is_awaited;
+
 	(void) by_job_lock(&job);
+	is_awaited = by_shared->loader_is_awaited;
 	by_unlock();
+
+	if (is_awaited && !connection.has_answered &&
+		TimestampDifferenceExceeds(connection.opened_at, GetCurrentTimestamp(),
+								   CONTENDED_PATIENCE_MS))
+		ereport(
+			ERROR,
+			errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
+			errmsg(
+				"server \"%s\" did not answer in time, and other servers were waiting for a worker",
+				connection.server_name));
 }
 
 void
@@ -241,12 +283,15 @@ by_loader_main(Datum slot_number)
 	context = AllocSetContextCreate(TopMemoryContext, "bypass_yield job",
 									ALLOCSET_DEFAULT_SIZES);
 	MemoryContextSwitchTo(context);
-	connection.on_wake = stop_if_called_off;
+	connection.on_wake = reconsider_waiting;
 
-	while (take_job())
+	for (bool is_first = true; take_job(is_first); is_first = false)
 	{
 		finish_job(by_process_try(run_job, NULL));
 		MemoryContextReset(context);
+
+		/* Autovacuum must hear of the catalog rows that copies leave dead. */
+		(void) pgstat_report_stat(false);
 		by_process_reload();
 	}
 	by_connection_close(&connection);

@@ -23,7 +23,8 @@
 #include "state/registry.h"
 #include "worker/process.h"
 
-#define LISTENER_RESTART_MS 5000
+/* Before a listener is restarted, or an unfinished sweep is repeated. */
+#define RETRY_MS 5000
 
 ByWorkerSlot *by_my_slot = NULL;
 
@@ -35,6 +36,7 @@ static const char *const overrides[][2] = {
 	{"default_transaction_read_only", "off"},
 	{"default_tablespace", ""},
 	{"lock_timeout", "10s"},
+	{"transaction_timeout", "0"},
 	{"exit_on_error", "off"},
 	{"jit", "off"},
 
@@ -92,19 +94,24 @@ by_slot_release(ByWorkerSlot *slot, bool has_connected)
 {
 	ByDatabase *database = by_database_find(slot->database);
 	ByTable *table = by_table_find(&slot->table);
+	TimestampTz retry_at =
+		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), RETRY_MS);
 
-	if (table)
+	if (table && table->busy)
 		by_queue_fail(table, ERRCODE_ADMIN_SHUTDOWN,
 					  "the background worker was terminated");
 	by_slot_finish_job(slot);
 
+	if (slot->pid != 0 && !has_connected)
+		by_shared->may_hold_dropped_database = true;
 	if (slot->role == BY_WORKER_LOADER && !has_connected)
 		fail_queue(slot);
+	if (slot->role == BY_WORKER_SWEEPER && database)
+		database->sweep_retry_at = slot->has_swept ? 0 : retry_at;
 	if (slot->role == BY_WORKER_LISTENER && database)
 	{
 		database->listener_outdated = false;
-		database->listener_retry_at = TimestampTzPlusMilliseconds(
-			GetCurrentTimestamp(), LISTENER_RESTART_MS);
+		database->listener_retry_at = retry_at;
 	}
 	*slot = (ByWorkerSlot){.ticket = slot->ticket};
 	by_queue_wake_launcher();
@@ -149,14 +156,18 @@ by_process_start(Datum slot_number)
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnectionByOid(by_my_slot->database, InvalidOid,
-											  0);
+											  BGWORKER_BYPASS_ALLOWCONN);
 	connected = true;
 
 	StartTransactionCommand();
 	SetCurrentRoleId(InvalidOid, true);
 	for (int i = 0; i < (int) lengthof(overrides); i++)
-		SetConfigOption(overrides[i][0], overrides[i][1], PGC_SUSET,
-						PGC_S_OVERRIDE);
+	{
+		/* Not every version has them all. */
+		if (GetConfigOption(overrides[i][0], true, false))
+			SetConfigOption(overrides[i][0], overrides[i][1], PGC_SUSET,
+							PGC_S_OVERRIDE);
+	}
 	by_session_adopt();
 	CommitTransactionCommand();
 }

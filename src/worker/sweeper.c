@@ -15,7 +15,6 @@
 #include "storage/ipc.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
-#include "utils/timestamp.h"
 
 #include "state/budget.h"
 #include "state/queue.h"
@@ -23,8 +22,6 @@
 #include "store/copy.h"
 #include "store/manifest.h"
 #include "worker/process.h"
-
-#define RETRY_MS 5000
 
 /* A table as it was before its catalog entries were read. */
 typedef struct Sighting
@@ -82,7 +79,7 @@ review_table(const Sighting *sighting)
 		else if (is_lost && table->copy.relation == sighting->copy.relation)
 			by_budget_evict(table, BY_CAUSE_COPY_LOST);
 		else
-			(void) by_table_track(foreign, false);
+			by_table_configure(table, &foreign->config);
 	}
 	by_unlock();
 }
@@ -195,8 +192,7 @@ drop_garbage(void)
 	return is_clean;
 }
 
-/* Returns whether a review is due.  Should we be killed, the sweep is tried
- * again later. */
+/* Returns whether a review is due. */
 static bool
 take_request(void)
 {
@@ -210,8 +206,6 @@ take_request(void)
 		is_due = database->review_due || database->is_reviewing;
 		database->is_reviewing = is_due;
 		database->review_due = database->sweep_due = false;
-		database->sweep_retry_at =
-			TimestampTzPlusMilliseconds(GetCurrentTimestamp(), RETRY_MS);
 	}
 	by_unlock();
 	return is_due;
@@ -243,8 +237,7 @@ by_sweeper_main(Datum slot_number)
 	if (database)
 	{
 		database->is_reviewing = false;
-		if (is_clean)
-			database->sweep_retry_at = 0;
+		by_my_slot->has_swept = is_clean;
 
 		/* CREATE EXTENSION asks for a sweep as it commits, which may have been
 		 * just now. */
