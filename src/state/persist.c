@@ -9,8 +9,9 @@
  *
  * After the header come the policy's clock, the databases and the tables,
  * each with its columns, and last a checksum.  The transfer functions define
- * the format: a change to them needs a new version, and a reader for the
- * old one.
+ * the format.  The header holds a hash of the fields that they name, so a file
+ * from a build with other fields is ignored; a field that changes its meaning
+ * needs a new version.
  *
  *-------------------------------------------------------------------------
  */
@@ -22,6 +23,7 @@
 #include "access/xlog.h"
 #include "catalog/pg_control.h"
 #include "common/controldata_utils.h"
+#include "common/hashfn.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -44,6 +46,7 @@ typedef struct Header
 {
 	uint32 magic;
 	uint32 version;
+	uint64 layout;
 	XLogRecPtr checkpoint;
 	int32 ndatabases;
 	int32 ntables;
@@ -62,9 +65,10 @@ typedef struct Stream
 {
 	StringInfoData data;
 	bool reading;
+	bool describing; /* writes the fields' names and sizes, not their values */
 } Stream;
 
-#define TRANSFER(field) transfer(stream, &(field), sizeof(field))
+#define TRANSFER(field) transfer_field(stream, #field, &(field), sizeof(field))
 
 static void
 transfer(void *arg, void *field, size_t size)
@@ -72,13 +76,23 @@ transfer(void *arg, void *field, size_t size)
 	Stream *stream = arg;
 	StringInfo data = &stream->data;
 
-	if (!stream->reading)
+	if (stream->describing)
+		appendStringInfo(data, ":%zu ", size);
+	else if (!stream->reading)
 		appendBinaryStringInfo(data, field, (int) size);
 	else if (size <= (size_t) (data->len - data->cursor))
 	{
 		memcpy(field, data->data + data->cursor, size);
 		data->cursor += (int) size;
 	}
+}
+
+static void
+transfer_field(Stream *stream, const char *name, void *field, size_t size)
+{
+	if (stream->describing)
+		appendStringInfoString(&stream->data, name);
+	transfer(stream, field, size);
 }
 
 static void
@@ -218,6 +232,25 @@ transfer_database(Stream *stream, ByDatabase *database)
 	}
 }
 
+/* Lists the fields of one record of each kind. */
+static uint64
+hash_layout(void)
+{
+	Stream stream = {.describing = true};
+	ByDatabase database = {.nsamples = 1};
+	ByTable table = {0};
+	uint64 hash;
+
+	initStringInfo(&stream.data);
+	by_cache_transfer_clock(by_cache, transfer, &stream);
+	transfer_database(&stream, &database);
+	transfer_table(&stream, &table);
+	hash = hash_bytes_extended((unsigned char *) stream.data.data,
+							   stream.data.len, 0);
+	pfree(stream.data.data);
+	return hash;
+}
+
 static void
 write_table(Stream *stream, ByTable *table)
 {
@@ -312,7 +345,7 @@ write_file(const StringInfoData *data)
 static void
 save(int code, Datum arg)
 {
-	Header header = {STATE_MAGIC, STATE_VERSION,
+	Header header = {STATE_MAGIC, STATE_VERSION, hash_layout(),
 					 code == 0 ? shutdown_checkpoint() : InvalidXLogRecPtr};
 	Stream output = {0};
 	Stream *stream = &output;
@@ -379,7 +412,8 @@ vet(Stream *stream, Header *header)
 	if (length < (int) sizeof(Header))
 		return "It is unreadable or too short.";
 	TRANSFER(*header);
-	if (header->magic != STATE_MAGIC || header->version != STATE_VERSION)
+	if (header->magic != STATE_MAGIC || header->version != STATE_VERSION ||
+		header->layout != hash_layout())
 		return "Its format is unknown.";
 	crc = checksum(stream->data.data, length);
 	if (memcmp(&crc, stream->data.data + length, sizeof(crc)) != 0)
