@@ -1,0 +1,194 @@
+# Sixteen clients read, write and run DDL against a small cache, while workers
+# are killed and the link is broken.  SoakClient.pm checks every answer.
+
+use v5.36;
+
+use IO::Select;
+use List::Util qw(max sum0);
+use POSIX      ();
+use Storable   qw(fd_retrieve store_fd);
+use Test::More;
+use Time::HiRes qw(sleep);
+
+use BypassYield::Faults qw(tidy_ok);
+use BypassYield::Pair;
+use BypassYield::SoakClient;
+
+my $CLIENTS         = 16;
+my $CACHE_BYTES     = 1024 * 1024;
+my $SCANS_PER_FAULT = 300;
+my $seconds         = $ENV{BY_SOAK_SECONDS} // 15;
+my $seed            = $ENV{BY_SOAK_SEED}    // 1;
+
+my $pair = BypassYield::Pair->new(
+	server_options => { application_name => 'soak', fetch_size => 1000 },
+	remote_conf    => "log_statement = none\nautovacuum_naptime = 1s",
+	local_conf     => <<~"EOF");
+		log_statement = none
+		autovacuum_naptime = 1s
+		bypass_yield.cache_size = ${CACHE_BYTES}B
+		bypass_yield.check_share = 1
+		bypass_yield.network_timeout = 1s
+		EOF
+my $relay = $pair->relay;
+
+BypassYield::SoakClient::create_tables($pair);
+
+sub start_client ($number)
+{
+	pipe my $reader, my $writer or die "pipe: $!\n";
+	my $pid = fork // die "fork: $!\n";
+
+	return { pid => $pid, report => $reader } if $pid;
+
+	srand $seed * $CLIENTS + $number;
+	my $report =
+	  eval { BypassYield::SoakClient->new($pair, $number)->run($seconds) }
+	  // { problems => [$@] };
+	store_fd($report, $writer);
+	close $writer;
+
+	# An ordinary exit would stop the clusters.
+	return POSIX::_exit(0);
+}
+
+sub finish_client ($client)
+{
+	my $report = fd_retrieve($client->{report});
+
+	waitpid $client->{pid}, 0;
+	return $report;
+}
+
+sub catalog_rows ($session)
+{
+	return $session->sql(
+		'SELECT ' . join ', ',
+		map { "(SELECT count(*) FROM $_)" }
+		  qw(pg_class pg_type pg_index pg_depend pg_description));
+}
+
+sub catalog_bytes ($session)
+{
+	return $session->sql(
+		q{SELECT sum(pg_total_relation_size(oid)) FROM pg_class
+		  WHERE relkind = 'r' AND (relnamespace = 'pg_catalog'::regnamespace OR relname = 'manifest')}
+	);
+}
+
+sub copy_bytes ($session)
+{
+	return $session->sql(
+		q{SELECT coalesce(sum(pg_total_relation_size(oid)), 0) FROM pg_class
+		  WHERE relkind = 'r' AND relname LIKE 'copy\_%'});
+}
+
+# A dropped relation's file stays, empty, until the next checkpoint.
+sub orphaned_files ($session)
+{
+	return $session->sql(<<~'EOF');
+		CHECKPOINT;
+		SELECT file FROM pg_database d, pg_ls_dir('base/' || d.oid) file
+		WHERE datname = current_database() AND substring(file FROM '^\d+')::oid NOT IN
+			(SELECT pg_relation_filenode(oid) FROM pg_class WHERE relfilenode <> 0 OR relkind IN ('r', 'i', 't'))
+		EOF
+}
+
+my %faults = (kills => 0, cuts => 0, stalls => 0);
+
+# The launcher, which has no database, takes seconds to come back.
+sub kill_a_worker ($session)
+{
+	my $function = rand() < 0.7  ? 'terminate' : 'cancel';
+	my $victims  = rand() < 0.05 ? 'true'      : 'datname IS NOT NULL';
+
+	return $session->sql(<<~"EOF");
+		SELECT count(*) FILTER (WHERE pg_${function}_backend(pid))
+		FROM (SELECT pid FROM pg_stat_activity
+			WHERE backend_type LIKE 'bypass_yield %' AND $victims
+			ORDER BY random() LIMIT 1) victim
+		EOF
+}
+
+sub cause_a_fault ($session)
+{
+	my $turn = (sum0 values %faults) % 16;
+
+	return $faults{kills} += kill_a_worker($session) if $turn % 4 != 1;
+	if ($turn != 13)
+	{
+		$relay->cut;
+		return $faults{cuts}++;
+	}
+	$relay->silence;
+	sleep 1.5 * rand;
+	$relay->resume;
+	return $faults{stalls}++;
+}
+
+my $rows_before  = catalog_rows($pair->session);
+my $bytes_before = catalog_bytes($pair->session);
+
+$pair->local_sql(q{SELECT bypass_yield.load('accounts_1')});
+my @clients    = map { start_client($_) } 0 .. $CLIENTS - 1;
+my $session    = $pair->session;
+my $peak_bytes = 0;
+
+srand $seed;
+
+# Faults keep pace with the scans, or on a slow machine no load would finish.
+my $pipes = IO::Select->new(map { $_->{report} } @clients);
+until ($pipes->can_read(0.1))
+{
+	my $scans =
+	  $session->sql('SELECT hits + bypasses FROM bypass_yield.summary');
+
+	$peak_bytes = max($peak_bytes, copy_bytes($session));
+	cause_a_fault($session)
+	  if $scans > $SCANS_PER_FAULT * sum0 values %faults;
+}
+my @reports = map { finish_client($_) } @clients;
+my $summary = $pair->summary;
+my %counts;
+
+for my $name (qw(answers writes ddl errors))
+{
+	$counts{$name} = sum0 map { $_->{counts}{$name} // 0 } @reports;
+}
+my %figures = (
+	%counts, %faults,
+	%$summary{qw(hits bypasses loads refreshes evictions)},
+	peak_copy_bytes => $peak_bytes,
+	memory_growth   => max(map { $_->{memory_growth} // 0 } @reports),
+	catalog_growth  => catalog_bytes($session) - $bytes_before);
+my $line = join ', ', map { "$_ $figures{$_}" } sort keys %figures;
+$ENV{BY_SOAK_SECONDS} ? diag $line : note $line;
+
+is(join("\n", map { @{ $_->{problems} } } @reports),
+	'', 'no wrong answer and no unexpected error');
+cmp_ok($figures{$_}, '>', 0, "there were $_")
+  for qw(answers writes ddl hits bypasses loads evictions);
+
+my $log = PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile);
+is( join('',
+		$log =~
+		  /^.*(?:PANIC|TRAP|was terminated by signal|deadlock|WARNING:  .*(?:leak|still|not closed)).*\n/mg
+	),
+	'',
+	'no crash, deadlock or leak in the log');
+
+cmp_ok($figures{memory_growth}, '<', 8 * 1024 * 1024, 'no backend grew');
+cmp_ok(
+	$figures{catalog_growth},
+	'<',
+	16 * 1024 * 1024,
+	'nor did the catalogs');
+cmp_ok($peak_bytes, '<=', 4 * $CACHE_BYTES, 'retired copies did not pile up');
+tidy_ok($session, 'nothing is left but the copies in use');
+cmp_ok(copy_bytes($session), '<=', $CACHE_BYTES, 'and those fit');
+
+$session->sql('SELECT bypass_yield.reset()');
+is(catalog_rows($session),   $rows_before, 'a reset restores the catalogs');
+is(orphaned_files($session), '',           'and leaves no file');
+
+done_testing();
