@@ -147,11 +147,39 @@ reject(const Option *option, Datum value)
 			errhint("%s", option->hint));
 }
 
+/*
+ * A superuser who sets one of the options that relax checks does not vouch for
+ * what an ordinary owner has left in the other.
+ */
+static void
+assign_trust(Change *change, FunctionCallInfo fcinfo, const bool *inherited)
+{
+	bool relaxes_checks = false;
+	StringInfoData rest_is_unset;
+
+	initStringInfo(&rest_is_unset);
+	for (int i = 0; i < TABLE_OPTIONS; i++)
+	{
+		if (options[i].relaxes_checks && !PG_ARGISNULL(i + 1))
+			relaxes_checks = true;
+		else if (options[i].relaxes_checks && !inherited[i])
+			appendStringInfo(&rest_is_unset, " AND %s IS NULL",
+							 options[i].name);
+	}
+
+	if (!relaxes_checks)
+		appendStringInfoString(&change->assignments, "trusted = trusted");
+	else if (!superuser())
+		appendStringInfoString(&change->assignments, "trusted = false");
+	else
+		appendStringInfo(&change->assignments, "trusted = trusted OR true%s",
+						 rest_is_unset.data);
+}
+
 static Change
 read_change(FunctionCallInfo fcinfo, int noptions)
 {
 	bool inherited[SERVER_OPTIONS] = {0};
-	bool relaxes_checks = false;
 	Change change = {.nargs = 1};
 
 	if (!PG_ARGISNULL(noptions + 1))
@@ -178,12 +206,8 @@ read_change(FunctionCallInfo fcinfo, int noptions)
 		change.values[change.nargs++] = PG_GETARG_DATUM(i + 1);
 		appendStringInfo(&change.assignments, "%s = $%d, ", option->name,
 						 change.nargs);
-		relaxes_checks |= option->relaxes_checks;
 	}
-	appendStringInfo(&change.assignments, "trusted = %s",
-					 !relaxes_checks ? "trusted"
-					 : superuser()	 ? "true"
-									 : "false");
+	assign_trust(&change, fcinfo, inherited);
 	return change;
 }
 

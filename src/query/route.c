@@ -134,6 +134,11 @@ find_due(const ByLeg *leg, const ByTable *table, TimestampTz now)
 
 	if (by_upkeep_is_invalidated(table))
 		return BY_DUE_CONTENT;
+
+	/* The rows of a view or a policy are themselves a privilege. */
+	if (!config->trusted && leg->copy.traits.computed &&
+		!is_within(leg->copy.validated_at, now, by_staleness_limit_ms(-1)))
+		return BY_DUE_CONTENT;
 	if (!config->immutable && (IsolationUsesXactSnapshot() ||
 							   !is_within(leg->copy.validated_at, now,
 										  by_upkeep_ttl_ms(table, limit_ms))))
@@ -172,6 +177,10 @@ plan_check(ByLeg *leg, const ByTable *table, TimestampTz now)
 	/* Parallel mode allows no subtransaction. */
 	if (IsInParallelMode())
 		return BY_CAUSE_PARALLEL;
+
+	/* A check names every cached column, not just those of this scan. */
+	if (!by_table_matches(table, leg->foreign))
+		return BY_CAUSE_REDEFINED;
 	if (!by_upkeep_check_pays(table, now))
 		return BY_CAUSE_CHECK_UNPAID;
 

@@ -27,6 +27,7 @@ typedef struct Write
 	Oid server;
 	uint32 endpoint;
 	bool only_locks;
+	bool is_committing; /* and counted as such at its endpoint */
 } Write;
 
 /* This session's postgres_fdw connection for one user mapping. */
@@ -45,7 +46,6 @@ typedef struct Link
 static uint64 transaction_number = 1;
 static List *writes = NIL;
 static List *comparisons = NIL;
-static bool is_committing = false;
 static List *links = NIL;
 
 static void
@@ -56,12 +56,12 @@ begin_commit(void)
 	by_lock(LW_EXCLUSIVE);
 	foreach(cell, writes)
 	{
-		const Write *write = lfirst(cell);
+		Write *write = lfirst(cell);
 
-		if (!write->only_locks)
+		write->is_committing = !write->only_locks;
+		if (write->is_committing)
 			by_endpoint(write->endpoint)->committing++;
 	}
-	is_committing = true;
 	by_unlock();
 }
 
@@ -78,7 +78,7 @@ announce_writes(void)
 		if (write->only_locks)
 			continue;
 		by_endpoint_changed(write->endpoint);
-		if (is_committing)
+		if (write->is_committing)
 			by_endpoint(write->endpoint)->committing--;
 	}
 	by_unlock();
@@ -102,7 +102,6 @@ on_transaction_event(XactEvent event, void *arg)
 	if (writes != NIL)
 		announce_writes();
 	writes = comparisons = NIL;
-	is_committing = false;
 	transaction_number++;
 }
 

@@ -102,7 +102,20 @@ outcome_of_error(int sqlstate)
 		category == ERRCODE_DATA_EXCEPTION ||
 		category == ERRCODE_INVALID_SCHEMA_NAME)
 		return BY_CHECK_CHANGED;
-	return BY_CHECK_FAILED;
+	return sqlstate == ERRCODE_QUERY_CANCELED ? BY_CHECK_TIMED_OUT
+											  : BY_CHECK_FAILED;
+}
+
+/*
+ * A cancellation or a recovery conflict here, which is meant for the query.
+ * The remote's statement_timeout has the same SQLSTATE, and is meant for the
+ * check alone.
+ */
+static bool
+is_local_interrupt(const ErrorData *error)
+{
+	return error->funcname &&
+		   strcmp(error->funcname, "ProcessInterrupts") == 0;
 }
 
 static void
@@ -129,7 +142,7 @@ try_check(const ByLeg *leg, Oid user, const char *sql, ByCheckResult *result)
 		MemoryContextSwitchTo(context);
 		CurrentResourceOwner = owner;
 
-		if (error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		if (is_local_interrupt(error))
 			ReThrowError(error);
 		elog(DEBUG1, "bypass_yield could not check a copy: %s",
 			 error->message);
@@ -225,7 +238,7 @@ verify_leg(ByLeg *leg, Oid user)
 
 	outcome = leg->due == BY_DUE_ACCESS ? check(leg, user, BY_TRY_ACCESS)
 										: check_content(leg, user);
-	if (outcome == BY_CHECK_FAILED)
+	if (outcome == BY_CHECK_FAILED || outcome == BY_CHECK_TIMED_OUT)
 		return BY_CAUSE_CHECK_FAILED;
 	if (outcome == BY_CHECK_UNDECIDED)
 		return leg->scan_obstacle != BY_CAUSE_NONE

@@ -10,6 +10,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "catalog/namespace.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_class.h"
@@ -31,6 +32,7 @@ typedef struct Router
 {
 	dlist_node link;
 	const EState *estate;
+	SubTransactionId started_in;
 	MemoryContextCallback cleanup;
 } Router;
 
@@ -142,6 +144,7 @@ by_writes_watch_routing(const QueryDesc *query)
 		return;
 	router = MemoryContextAlloc(query->estate->es_query_cxt, sizeof(Router));
 	router->estate = query->estate;
+	router->started_in = GetCurrentSubTransactionId();
 	router->cleanup = (MemoryContextCallback){forget_router, router};
 	MemoryContextRegisterResetCallback(query->estate->es_query_cxt,
 									   &router->cleanup);
@@ -156,7 +159,13 @@ by_writes_reach(Oid server)
 	dlist_iter iter;
 
 	dlist_foreach(iter, &routers)
-		note_routed_rows((dlist_container(Router, link, iter.cur))->estate);
+	{
+		const Router *router = dlist_container(Router, link, iter.cur);
+
+		/* A failed statement's memory can outlast its open relations. */
+		if (SubTransactionIsActive(router->started_in))
+			note_routed_rows(router->estate);
+	}
 	return by_transaction_has_written(server);
 }
 

@@ -65,21 +65,25 @@ by_sql_types_hash(StringInfo sql)
  * runs something volatile or particular to a session, or else NULL.  Built-in
  * functions are not in pg_depend, so this reads the stored trees of the views
  * and row security policies involved.
+ *
+ * Each step of the recursion is one row, with the trees of a whole level.  A
+ * row for each relation is estimated so high that the remote spends 100 ms on
+ * JIT compilation, which a check inside a query cannot turn off.
  */
 void
 by_sql_uncacheable(StringInfo sql, const ByForeignTable *foreign)
 {
 	appendStringInfo(
 		sql,
-		"(WITH RECURSIVE d(o,t) AS (SELECT 0::oid,(':relid '||%s::oid) COLLATE \"C\""
-		" UNION SELECT m[1]::oid,x FROM d,regexp_matches(t,':relid ([0-9]+)','g') m LEFT JOIN LATERAL"
-		" (SELECT ev_action::text FROM pg_rewrite JOIN pg_class c ON c.oid=ev_class WHERE ev_class=m[1]::oid AND ev_type='1' AND relkind='v'"
-		" UNION ALL SELECT polqual::text FROM pg_policy WHERE polrelid=m[1]::oid"
-		" UNION ALL SELECT ':relid '||inhrelid FROM pg_inherits WHERE inhparent=m[1]::oid OFFSET 0) x(x) ON true)"
-		" SELECT min(CASE WHEN EXISTS(SELECT FROM pg_class WHERE oid=o AND relkind IN('f','S')) THEN 'k'"
-		" WHEN t~'NEXTVALUEEXPR|TABLESAMPLECLAUSE|ROWMARKCLAUSE'"
-		" OR EXISTS(SELECT FROM regexp_matches(t,'(?:funcid|fnoid) ([0-9]+)','g') m JOIN pg_proc p ON p.oid=m[1]::oid"
-		" WHERE provolatile='v' OR concat(proname,' ',CASE WHEN p.oid>16383 THEN concat(prosrc,pg_get_function_sqlbody(p.oid)) END)"
+		"(WITH RECURSIVE d(t) AS(SELECT ':relid '||%s::oid::text COLLATE\"C\" UNION SELECT"
+		"(SELECT string_agg(DISTINCT concat(' :relkind ',relkind,ev_action,polqual,':relid '||inhrelid),'')"
+		" FROM regexp_matches(t,':relid ([0-9]+)','g')m JOIN pg_class c ON oid=m[1]::oid"
+		" LEFT JOIN pg_rewrite ON(ev_class,ev_type,relkind)=(c.oid,'1','v')"
+		" LEFT JOIN pg_policy ON polrelid=c.oid LEFT JOIN pg_inherits ON inhparent=c.oid)"
+		" FROM(TABLE d LIMIT 1)d)"
+		" SELECT min(CASE WHEN t~':relkind [fS]' THEN 'k' WHEN t~'NEXTVALUEE|TABLESAMPLEC|ROWMARKC'"
+		" OR EXISTS(SELECT FROM regexp_matches(t,'f(?:unc|no)id ([0-9]+)','g')m JOIN pg_proc ON oid=m[1]::oid"
+		" WHERE provolatile='v' OR concat(proname,' ',CASE WHEN oid>16383 THEN concat(prosrc,pg_get_function_sqlbody(oid))END)"
 		"~*'current_setting|pg_stat_|pg_backend|pg_current_|txid_|inet_client|nextval|random *[(]|clock_timestamp') THEN 'v' END) FROM d)",
 		by_sql_regclass(foreign));
 }
@@ -143,17 +147,45 @@ by_check_columns(const ByTable *table, const ByForeignTable *foreign)
 	return names;
 }
 
+/*
+ * Names the table without reading a row.  That tests the privilege, and takes
+ * the lock that keeps TRUNCATE and DDL from changing what the rest of the
+ * transaction sees, as a bypass would have.
+ */
 static void
-append_access_test(StringInfo sql, const ByForeignTable *foreign,
-				   const ByCopy *copy, List *column_names)
+append_table_lock(StringInfo sql, const ByForeignTable *foreign,
+				  const ByCopy *copy, List *column_names)
 {
 	/* Reading a system column takes the privilege on the whole table. */
-	appendStringInfoString(sql, "SELECT 'a' WHERE NOT EXISTS(SELECT ");
+	appendStringInfoString(sql, " WHERE NOT EXISTS(SELECT ");
 	if (copy->traits.chunked)
-		appendStringInfoString(sql, "r.ctid");
+		appendStringInfoString(sql, "ctid");
 	else
 		append_column_list(sql, column_names);
-	appendStringInfo(sql, " FROM %s r WHERE false)", foreign->remote_name);
+	appendStringInfo(sql, " FROM %s r LIMIT 0)", foreign->remote_name);
+}
+
+/* Row security that has come since the load takes rows away, like a REVOKE. */
+static void
+append_access_test(StringInfo sql, const ByForeignTable *foreign,
+				   const ByCopy *copy)
+{
+	if (copy->traits.computed)
+		appendStringInfoString(sql, "SELECT 'a'");
+	else
+		appendStringInfo(
+			sql,
+			"SELECT CASE WHEN row_security_active(%s) THEN 'c' ELSE 'a' END",
+			by_sql_regclass(foreign));
+}
+
+static void
+append_snapshot_test(StringInfo sql, const ByCopy *copy)
+{
+	appendStringInfoString(sql, "SELECT CASE WHEN ");
+	by_sql_snapshot(sql);
+	appendStringInfo(sql, "='%lld' THEN 'i' END",
+					 (long long) copy->fingerprint.snapshot);
 }
 
 /* The definition is tested first, so that a view that has become volatile is
@@ -193,39 +225,49 @@ append_content_test(StringInfo sql, const ByForeignTable *foreign,
 					 (long long) known->content, foreign->remote_name);
 }
 
+/* The verdict, the seconds that it took, and a snapshot if one is of use. */
+static void
+append_full_test(StringInfo sql, const ByForeignTable *foreign,
+				 const ByCopy *copy, List *column_names, bool may_skip)
+{
+	appendStringInfoString(sql, "SELECT concat(CASE");
+	if (may_skip && copy->traits.transactional &&
+		copy->fingerprint.snapshot != 0)
+		appendStringInfo(sql, " WHEN s='%lld' THEN 'i'",
+						 (long long) copy->fingerprint.snapshot);
+	append_content_test(sql, foreign, copy, column_names);
+	appendStringInfoString(
+		sql,
+		" ELSE 'c' END,extract(epoch FROM clock_timestamp()-statement_timestamp())");
+	if (!copy->traits.transactional)
+	{
+		appendStringInfoChar(sql, ')');
+		return;
+	}
+	appendStringInfoString(sql, ",' ',s) FROM(SELECT");
+	by_sql_snapshot(sql);
+	appendStringInfoString(sql, "OFFSET 0)s(s)");
+}
+
 /* A query for one text value, which by_check_parse() reads. */
 char *
 by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
 			 List *column_names, ByCheckKind kind)
 {
-	bool may_skip = kind != BY_TRY_FULL_SCAN && copy->traits.transactional &&
-					copy->fingerprint.snapshot != 0;
 	StringInfoData sql;
 
 	initStringInfo(&sql);
+	if (kind == BY_TRY_CONTENT || kind == BY_TRY_FULL_SCAN)
+	{
+		append_full_test(&sql, foreign, copy, column_names,
+						 kind == BY_TRY_CONTENT);
+		return sql.data;
+	}
 	if (kind == BY_TRY_ACCESS)
-		append_access_test(&sql, foreign, copy, column_names);
-	else if (kind == BY_TRY_SNAPSHOT)
-	{
-		Assert(may_skip);
-		appendStringInfoString(&sql, "SELECT CASE WHEN ");
-		by_sql_snapshot(&sql);
-		appendStringInfo(&sql, "='%lld' THEN 'i' END",
-						 (long long) copy->fingerprint.snapshot);
-	}
+		append_access_test(&sql, foreign, copy);
 	else
-	{
-		appendStringInfoString(&sql, "SELECT concat(CASE");
-		if (may_skip)
-			appendStringInfo(&sql, " WHEN s='%lld' THEN 'i'",
-							 (long long) copy->fingerprint.snapshot);
-		append_content_test(&sql, foreign, copy, column_names);
-		appendStringInfoString(
-			&sql,
-			" ELSE 'c' END,coalesce(s,0),' ',extract(epoch FROM clock_timestamp()-statement_timestamp())) FROM (SELECT ");
-		by_sql_snapshot(&sql);
-		appendStringInfoString(&sql, " OFFSET 0) s(s)");
-	}
+		append_snapshot_test(&sql, copy);
+	append_table_lock(&sql, foreign, copy, column_names);
 	return sql.data;
 }
 
@@ -253,6 +295,6 @@ by_check_parse(const char *reply, ByCheckResult *result)
 			result->outcome = BY_CHECK_UNDECIDED;
 			return;
 	}
-	result->snapshot = strtoi64(reply + 1, &rest, 10);
-	result->scan_ms = strtod(rest, NULL) * 1000;
+	result->scan_ms = strtod(reply + 1, &rest) * 1000;
+	result->snapshot = strtoi64(rest, NULL, 10);
 }

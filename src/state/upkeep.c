@@ -195,6 +195,10 @@ by_upkeep_checked(ByTable *table, const ByCheckResult *result)
 		case BY_CHECK_UNDECIDED:
 			copy->remote_is_idle = false;
 			break;
+		case BY_CHECK_TIMED_OUT:
+			copy->scan_ms = Max(copy->scan_ms, result->delay_ms);
+			charge_scan_time(table->endpoint, result->delay_ms);
+			break;
 		case BY_CHECK_FAILED:
 			break;
 	}

@@ -18,6 +18,7 @@ typedef enum ByCheckOutcome
 	BY_CHECK_UNDECIDED,	 /* something has committed, and the table was not read
 						  */
 	BY_CHECK_AUTHORIZED, /* only the privileges were tried */
+	BY_CHECK_TIMED_OUT,	 /* the remote server cancelled it */
 	BY_CHECK_FAILED
 } ByCheckOutcome;
 

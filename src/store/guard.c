@@ -1,34 +1,90 @@
 /*-------------------------------------------------------------------------
  *
  * guard.c
- *	  Keeps SQL away from the copies.
+ *	  Keeps SQL away from the copies and the extension's own tables.
  *
- * Having no grants is not enough: pg_read_all_data and a GRANT on all tables
- * of the schema would both show one identity's rows to another.  A superuser
- * may look, but nobody may write.
+ * Having no grants is not enough: pg_read_all_data, pg_write_all_data, a
+ * default privilege and a GRANT on all tables of the schema each get past
+ * that.  A superuser may look at a copy, but nobody may write one.  Only a
+ * superuser may write the other tables, or put a trigger on any, which would
+ * run with the rights that we write them with.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/stratnum.h"
+#include "access/table.h"
+#include "catalog/dependency.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_trigger.h"
 #include "miscadmin.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
 
 #include "compat.h"
+#include "state/config.h"
 #include "store/copy.h"
 #include "store/guard.h"
 
+#define TOAST_PREFIX "pg_toast_"
+
 static ExecutorCheckPerms_hook_type next_check_permissions = NULL;
+static object_access_hook_type next_object_access = NULL;
+
+/* A copy, or the TOAST table of one.  Every statement asks this. */
+static bool
+holds_cached_rows(Oid relation)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
+	Form_pg_class class;
+	bool is_unlogged;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	class = (Form_pg_class) GETSTRUCT(tuple);
+	is_unlogged = class->relpersistence == RELPERSISTENCE_UNLOGGED;
+	if (class->relkind == RELKIND_TOASTVALUE)
+		relation = atooid(NameStr(class->relname) + strlen(TOAST_PREFIX));
+	ReleaseSysCache(tuple);
+	return is_unlogged && by_is_copy(relation);
+}
+
+static bool
+is_own_table(Oid relation)
+{
+	return OidIsValid(by_extension_schema()) &&
+		   get_rel_namespace(relation) == by_extension_schema() &&
+		   OidIsValid(getExtensionOfObject(RelationRelationId, relation));
+}
+
+static void
+refuse(Oid relation)
+{
+	ereport(
+		ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+		errmsg("permission denied for table %s", get_rel_name(relation)),
+		holds_cached_rows(relation)
+			? errdetail(
+				  "A cached copy can be reached only through its foreign table.")
+			: errdetail(
+				  "Only the functions of bypass_yield may change its tables."));
+}
 
 static bool
 is_allowed(const ByPermission *permission)
 {
-	if (permission->requiredPerms == 0 || !by_is_copy(permission->relid))
-		return true;
-	return permission->requiredPerms == ACL_SELECT &&
-		   superuser_arg(OidIsValid(permission->checkAsUser)
-							 ? permission->checkAsUser
-							 : GetUserId());
+	bool writes = (permission->requiredPerms & ~ACL_SELECT) != 0;
+	Oid user = OidIsValid(permission->checkAsUser) ? permission->checkAsUser
+												   : GetUserId();
+
+	if (permission->requiredPerms != 0 && holds_cached_rows(permission->relid))
+		return !writes && superuser_arg(user);
+	return !writes || !is_own_table(permission->relid) || superuser_arg(user);
 }
 
 static bool
@@ -43,16 +99,53 @@ check_permissions(BY_PERMISSION_PARAMS)
 		if (is_allowed(permission))
 			continue;
 		if (report)
-			ereport(
-				ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				errmsg("permission denied for table %s",
-					   get_rel_name(permission->relid)),
-				errdetail(
-					"A cached copy can be reached only through its foreign table."));
+			refuse(permission->relid);
 		return false;
 	}
 	return next_check_permissions == NULL ||
 		   next_check_permissions(BY_PERMISSION_ARGS);
+}
+
+/* The trigger is too new for the catalog snapshot. */
+static Oid
+table_of_new_trigger(Oid trigger)
+{
+	Relation catalog = table_open(TriggerRelationId, AccessShareLock);
+	Oid relation = InvalidOid;
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&key, Anum_pg_trigger_oid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(trigger));
+	scan = systable_beginscan(catalog, TriggerOidIndexId, true, SnapshotSelf,
+							  1, &key);
+	tuple = systable_getnext(scan);
+	if (HeapTupleIsValid(tuple))
+		relation = ((Form_pg_trigger) GETSTRUCT(tuple))->tgrelid;
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return relation;
+}
+
+/* A foreign key, which could probe a copy for values, makes triggers too. */
+static void
+on_object_access(ObjectAccessType access, Oid class, Oid object, int column,
+				 void *arg)
+{
+	Oid relation;
+
+	if (next_object_access)
+		next_object_access(access, class, object, column, arg);
+
+	if (access == OAT_POST_CREATE && class == TriggerRelationId)
+		relation = table_of_new_trigger(object);
+	else if (access == OAT_TRUNCATE)
+		relation = object;
+	else
+		return;
+	if (is_own_table(relation) && !superuser())
+		refuse(relation);
 }
 
 void
@@ -60,4 +153,6 @@ by_guard_init(void)
 {
 	next_check_permissions = ExecutorCheckPerms_hook;
 	ExecutorCheckPerms_hook = check_permissions;
+	next_object_access = object_access_hook;
+	object_access_hook = on_object_access;
 }

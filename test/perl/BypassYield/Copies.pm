@@ -1,0 +1,137 @@
+package BypassYield::Copies;
+
+=head1 NAME
+
+BypassYield::Copies - make copies, let them age, and see how they are checked
+
+=head1 FUNCTIONS
+
+Each takes a BypassYield::Pair first.
+
+=over
+
+=cut
+
+use v5.36;
+
+use Exporter                qw(import);
+use PostgreSQL::Test::Utils qw(slurp_file);
+
+use BypassYield::Util qw(literal);
+
+our @EXPORT_OK =
+  qw(cache_tables checks_during hold_loads last_cause load wait_for_age
+  wait_for_held_load);
+
+=item load(@names)
+
+Load these tables as the superuser.
+
+=item cache_tables(@names)
+
+Import them from the remote first.
+
+=cut
+
+sub load ($pair, @names)
+{
+	$pair->local_sql(join ';',
+		map { 'SELECT bypass_yield.load(' . literal($_) . ')' } @names);
+	return;
+}
+
+sub cache_tables ($pair, @names)
+{
+	$pair->import_tables(@names);
+	load($pair, @names);
+	return;
+}
+
+=item last_cause
+
+The cause of the latest hit or bypass that had the cache enabled.
+
+=cut
+
+sub last_cause ($pair)
+{
+	return $pair->local_sql(<<~'EOF');
+		SELECT cause FROM bypass_yield.decisions
+		WHERE action IN ('hit', 'bypass') AND cause <> 'disabled'
+		ORDER BY id DESC LIMIT 1
+		EOF
+}
+
+=item wait_for_age($interval)
+
+Return once this much time has passed on the server's clock, so that whatever
+was checked until now is at least that old.
+
+=cut
+
+sub wait_for_age ($pair, $interval)
+{
+	my $now = literal($pair->local_sql('SELECT clock_timestamp()'));
+
+	return $pair->wait_for(
+		"SELECT now() > ${now}::timestamptz + " . literal($interval));
+}
+
+=item checks_during($code)
+
+Run C<$code>, and list the checks in the remote's log meanwhile, as in
+C<snapshot content>.  A check is of C<access>, the C<snapshot> or the C<content>.
+
+=cut
+
+sub _kind_of_check ($statement)
+{
+	return 'content'  if $statement =~ /THEN 'u'/;
+	return 'snapshot' if $statement =~ /THEN 'i'/;
+	return 'access'   if $statement =~ /'a'.* LIMIT 0/;
+	return;
+}
+
+sub checks_during ($pair, $code)
+{
+	my $log    = $pair->remote_node->logfile;
+	my $offset = -s $log;
+
+	$code->();
+	my @entries = split /^(?=\d{4}-)/m, slurp_file($log, $offset);
+	return join ' ', map { _kind_of_check($_) } grep { /LOG: / } @entries;
+}
+
+=item hold_loads
+
+From now until the returned session quits, a load stops after it has fetched its
+rows, and before it publishes them.
+
+=item wait_for_held_load
+
+Return once a load has stopped there.
+
+=cut
+
+sub hold_loads ($pair)
+{
+	my $session = $pair->session;
+
+	$pair->wait_for_workers;
+	$session->sql('BEGIN; LOCK bypass_yield.manifest IN SHARE MODE');
+	return $session;
+}
+
+sub wait_for_held_load ($pair)
+{
+	return $pair->wait_for(<<~'EOF');
+		SELECT count(*) > 0 FROM pg_locks JOIN bypass_yield.progress USING (pid)
+		WHERE NOT granted
+		EOF
+}
+
+=back
+
+=cut
+
+1;
