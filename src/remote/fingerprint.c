@@ -35,14 +35,17 @@ by_sql_snapshot(StringInfo sql)
 		" WHERE NOT pg_is_in_recovery() OR pg_snapshot_xmin(s)=pg_snapshot_xmax(s))");
 }
 
-/* The server's build is included, since an upgrade can change its collations.
+/*
+ * The server's build is included, since an upgrade can change its collations,
+ * and so are the settings that a hit imitates when it writes values as text.
  */
 void
 by_sql_columns_hash(StringInfo sql, const ByForeignTable *foreign)
 {
 	appendStringInfo(
 		sql,
-		"(SELECT bit_xor(hashtextextended(concat(ROW(c.oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),version()),0))"
+		"(SELECT bit_xor(hashtextextended(concat(ROW(c.oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),"
+		"version(),current_setting('bytea_output'),current_setting('lc_monetary')),0))"
 		" FROM pg_class c LEFT JOIN pg_attribute ON attrelid=c.oid WHERE c.oid=%s)",
 		by_sql_regclass(foreign));
 }
