@@ -17,10 +17,10 @@ use v5.36;
 use Exporter                qw(import);
 use PostgreSQL::Test::Utils qw(slurp_file);
 
-use BypassYield::Util qw(literal);
+use BypassYield::Util qw(literal wait_until);
 
 our @EXPORT_OK =
-  qw(cache_tables checks_during hold_loads last_cause load wait_for_age
+  qw(cache_gated_view cache_tables checks_during hold_loads last_cause load wait_for_age
   wait_for_held_load);
 
 =item load(@names)
@@ -102,32 +102,46 @@ sub checks_during ($pair, $code)
 	return join ' ', map { _kind_of_check($_) } grep { /LOG: / } @entries;
 }
 
+=item cache_gated_view($table)
+
+Create, import and load C<gated>, a remote view of the table.
+
 =item hold_loads
 
-From now until the returned session quits, a load stops after it has fetched its
-rows, and before it publishes them.
+Until the returned session quits, a refresh of C<gated> stops after it has taken
+its remote snapshot.
 
 =item wait_for_held_load
 
-Return once a load has stopped there.
+Return once one has stopped there.
 
 =cut
 
+sub cache_gated_view ($pair, $table)
+{
+	$pair->remote_sql(<<~"EOF");
+		CREATE TABLE gate ();
+		CREATE FUNCTION pass() RETURNS bigint STABLE LANGUAGE sql
+			AS 'SELECT count(*) FROM public.gate';
+		CREATE VIEW gated AS SELECT *, pass() FROM $table
+		EOF
+	cache_tables($pair, 'gated');
+	return;
+}
+
 sub hold_loads ($pair)
 {
-	my $session = $pair->session;
+	my $session = $pair->remote_session;
 
-	$pair->wait_for_workers;
-	$session->sql('BEGIN; LOCK bypass_yield.manifest IN SHARE MODE');
+	$session->sql('BEGIN; LOCK gate');
 	return $session;
 }
 
 sub wait_for_held_load ($pair)
 {
-	return $pair->wait_for(<<~'EOF');
-		SELECT count(*) > 0 FROM pg_locks JOIN bypass_yield.progress USING (pid)
-		WHERE NOT granted
-		EOF
+	my $waiting = 'SELECT count(*) FROM pg_locks WHERE NOT granted';
+
+	return wait_until('a load waits', sub { $pair->remote_sql($waiting) });
 }
 
 =back
