@@ -33,7 +33,7 @@ sub workload ()
 	return $workload;
 }
 
-# By default 30% and 10% of the remote tables.
+# By default 30% and 15% of the remote tables.
 sub cache_sizes ()
 {
 	return split ' ', $ENV{CACHE_SIZE} if $ENV{CACHE_SIZE};
@@ -42,7 +42,7 @@ sub cache_sizes ()
 
 	return
 	  map { $_ < 10_000 ? int($_) . 'kB' : int($_ / 1000) . 'MB' } 0.3 * $kb,
-	  0.1 * $kb;
+	  0.15 * $kb;
 }
 
 # Replays the workload on a pair, then disposes of the pair.

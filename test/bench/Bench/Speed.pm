@@ -147,7 +147,7 @@ sub throughput_row ($pair, $clients)
 	{
 		push @{ $rates{$table} },
 		  pgbench(side($pair, prepared => $LOOKUP, $table),
-			'--time=1', "--client=$clients");
+			'--time=2', "--client=$clients");
 	}
 	return [ $clients, map { int median(@$_) } @rates{qw(near far)} ];
 }

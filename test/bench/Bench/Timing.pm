@@ -42,7 +42,8 @@ sub pgbench ($side, @options)
 		]);
 	my ($rate) = $output =~ /^tps = ([\d.]+)/m;
 
-	die "pgbench failed: $errors\n" if $errors =~ /error:/ || !$rate;
+	die "pgbench failed or finished no query: $errors\n"
+	  if $errors =~ /error:/ || !$rate;
 	return $rate;
 }
 
