@@ -21,15 +21,14 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/optimizer.h"
 #include "optimizer/planner.h"
 #include "parser/analyze.h"
 #include "parser/parse_param.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "compat.h"
+#include "query/depends.h"
 #include "query/local.h"
 #include "remote/session.h"
 #include "store/collate.h"
@@ -96,36 +95,20 @@ analyze(const ByRoute *route)
 	return query;
 }
 
-/* Some of these heed a setting such as extra_float_digits, and yet count as
- * immutable. */
-static bool
-writes_text(Node *node, void *context)
-{
-	if (node == NULL)
-		return false;
-	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, writes_text, context, 0);
-	if (IsA(node, CoerceViaIO) ||
-		(IsA(node, FuncExpr) &&
-		 (exprType(node) == CSTRINGOID ||
-		  ((FuncExpr *) node)->funcid == F_QUOTE_IDENT)))
-		return true;
-	return expression_tree_walker(node, writes_text, context);
-}
-
 static ByLocalPlan
 make_plan(const ByRoute *route, bool may_be_parallel)
 {
 	int nest_level = by_session_enter(by_local_traits(route));
 	Query *query = analyze(route);
 	ByLocalPlan plan = {.may_be_parallel = may_be_parallel,
-						.needs_settings =
-							contain_mutable_functions((Node *) query) ||
-							writes_text((Node *) query, NULL)};
+						.needs_settings = by_depends_on_settings(query)};
 
 	plan.statement =
 		standard_planner(query, route->shape->sql,
-						 may_be_parallel ? CURSOR_OPT_PARALLEL_OK : 0, NULL);
+						 may_be_parallel && !by_depends_on_row_order(query)
+							 ? CURSOR_OPT_PARALLEL_OK
+							 : 0,
+						 NULL);
 	by_session_leave(nest_level);
 	return plan;
 }
@@ -160,11 +143,23 @@ remember_plan(const ByRoute *route, ByLocalPlan plan)
 	MemoryContextSwitchTo(caller);
 }
 
+/* A view's copy has the rows in the view's order, which workers would shuffle.
+ */
+static bool
+may_read_sorted_view(const ByRoute *route)
+{
+	const ByTraits *traits = &route->legs[0].copy.traits;
+
+	return route->shape->needs.ntables == 1 && traits->computed &&
+		   !traits->chunked;
+}
+
 static ByLocalPlan
 find_plan(const ByRoute *route)
 {
 	/* Starting workers for each rescan would cost more than they save. */
-	bool may_be_parallel = bms_is_empty(route->scan->scan.plan.extParam);
+	bool may_be_parallel = bms_is_empty(route->scan->scan.plan.extParam) &&
+						   !may_read_sorted_view(route);
 	ByLocalPlan plan;
 
 	if (is_plan_reusable(route, may_be_parallel))
