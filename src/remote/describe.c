@@ -205,6 +205,21 @@ vet_definition(ByConnection *connection, const ByForeignTable *foreign)
 											  : BY_CAUSE_VOLATILE;
 }
 
+/* An array of the table and its members, or of the tables behind a view. */
+static const char *
+indexed_tables_sql(const ByDescription *description)
+{
+	const char *relation = by_sql_regclass(description->foreign);
+
+	if (description->is_view)
+		return psprintf(
+			"ARRAY(WITH RECURSIVE v(o) AS (SELECT %s::oid UNION SELECT refobjid FROM v,pg_rewrite w,pg_depend"
+			" WHERE ev_class=o AND classid=w.tableoid AND objid=w.oid AND refclassid='pg_class'::regclass)TABLE v)",
+			relation);
+	return description->members ? description->members
+								: psprintf("ARRAY[%s]", relation);
+}
+
 /* A row of numbers for each column, or NULL.  The lowest OID under a domain is
  * its base type's. */
 static char *
@@ -213,10 +228,14 @@ columns_sql(const ByDescription *description)
 	StringInfoData sql;
 
 	initStringInfo(&sql);
-	appendStringInfoString(
+	appendStringInfo(
 		&sql,
 		"SELECT (SELECT concat_ws(' ',has_column_privilege(attrelid,attnum,'SELECT')::int,"
-		"EXISTS(SELECT FROM pg_index WHERE indrelid=attrelid AND indkey[0]=attnum)::int,attnotnull::int,attcollation,"
+		"(n IN(SELECT attname FROM pg_index,pg_attribute WHERE indrelid=ANY(%s) AND attrelid=indrelid AND attnum=indkey[0]))::int,",
+		indexed_tables_sql(description));
+	appendStringInfoString(
+		&sql,
+		"attnotnull::int,attcollation,"
 		"(WITH RECURSIVE d(t,m) AS (SELECT atttypid,atttypmod UNION SELECT typbasetype,typtypmod FROM pg_type,d WHERE oid=t AND typtype='d')"
 		" SELECT t||' '||m FROM d ORDER BY t LIMIT 1),attnum) FROM pg_attribute WHERE attname=n AND attnum>0 AND attrelid=");
 	appendStringInfo(&sql, "%s) FROM unnest(ARRAY[",
@@ -353,25 +372,18 @@ by_remote_describe(ByConnection *connection, const ByForeignTable *foreign,
 	return description;
 }
 
-/* The definitions of the indexes on the table or its members, from USING on.
- */
+/* The definitions of the indexes that a copy may want, from USING on. */
 List *
 by_remote_indexes(ByConnection *connection, const ByDescription *description)
 {
-	const char *tables =
-		description->members
-			? description->members
-			: psprintf("ARRAY[%s]", by_sql_regclass(description->foreign));
 	const PGresult *result;
 	List *definitions = NIL;
 
-	if (description->is_view)
-		return NIL;
 	result = by_connection_query(
 		connection,
 		psprintf(
 			"SELECT DISTINCT substring(pg_get_indexdef(indexrelid) FROM ' (USING [a-z]+ [(].*)') FROM pg_index WHERE indisvalid AND indrelid=ANY(%s) ORDER BY 1",
-			tables),
+			indexed_tables_sql(description)),
 		false);
 	by_connection_expect(connection, PQnfields(result) == 1);
 	for (int row = 0; row < PQntuples(result); row++)
