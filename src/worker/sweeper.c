@@ -129,7 +129,6 @@ review(void)
 		MemoryContextSwitchTo(context);
 		MemoryContextReset(scratch);
 	}
-	review_listener();
 
 	by_process_begin();
 	by_manifest_delete_orphans();
@@ -229,6 +228,8 @@ by_sweeper_main(Datum slot_number)
 
 	if (is_installed && is_review_due)
 		review();
+	if (is_review_due)
+		review_listener();
 	if (is_installed)
 		is_clean = drop_garbage();
 

@@ -148,6 +148,15 @@ subtest 'maintenance of the whole database' => sub {
 	is(copies($session), 0, 'from the catalog too');
 };
 
+subtest 'a wrapper that is no longer postgres_fdw' => sub {
+	my $alter = 'ALTER FOREIGN DATA WRAPPER postgres_fdw';
+
+	$session->sql(qq{SELECT bypass_yield.load('t'); $alter NO HANDLER});
+	tidy_ok($session, 'leaves nothing');
+	is(copies($session), 0, 'not even a copy in use');
+	$session->sql("$alter HANDLER postgres_fdw_handler");
+};
+
 subtest 'a reader of an evicted copy' => sub {
 	my $reader = $pair->session;
 
@@ -204,6 +213,23 @@ subtest 'several databases' => sub {
 		'>', 0, 'by evicting');
 	$pair->configure(cache_size => undef);
 	$first->sql(q{SELECT bypass_yield.load('u')});
+};
+
+subtest 'settings of a database that would stop a worker' => sub {
+	my $first = $pair->session(dbname => 'first');
+
+	$session->sql(<<~'EOF');
+		ALTER DATABASE first ALLOW_CONNECTIONS false;
+		SELECT format('ALTER DATABASE first SET %I = %L', name, value)
+		FROM (VALUES ('default_transaction_read_only', 'on'), ('role', 'pg_monitor'),
+			('statement_timeout', '1'), ('transaction_timeout', '1')) s (name, value)
+		WHERE current_setting(name, true) IS NOT NULL \gexec
+		EOF
+	$first->sql(q{SELECT bypass_yield.evict('u'), bypass_yield.load('u')});
+	$session->sql(
+		'ALTER DATABASE first RESET ALL; ALTER DATABASE first ALLOW_CONNECTIONS true'
+	);
+	$first->hit_ok('SELECT sum(n) FROM u', 'do not');
 };
 
 subtest 'a template with copies, a loader and a listener' => sub {

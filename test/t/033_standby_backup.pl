@@ -11,7 +11,9 @@ use BypassYield::Pair;
 use BypassYield::Session;
 use BypassYield::Util qw(wait_until);
 
-my $pair   = BypassYield::Pair->new(streaming => 1);
+my $pair = BypassYield::Pair->new(
+	streaming  => 1,
+	local_conf => 'bypass_yield.max_databases = 4');
 my $node   = $pair->local_node;
 my $folder = PostgreSQL::Test::Utils::tempdir;
 my $query  = 'SELECT count(*), sum(n), max(label) FROM t';
@@ -67,8 +69,25 @@ subtest 'a local standby' => sub {
 	$node->wait_for_catchup($standby);
 	$session->bypass_ok($query, 'while the primary replaces its copies');
 
+	# These fill max_databases, and the standby does not hear of their end.
+	for my $name (qw(gone_1 gone_2 gone_3))
+	{
+		$node->safe_psql('template1',
+			"CREATE DATABASE $name TEMPLATE postgres");
+		$node->wait_for_catchup($standby);
+		$standby->safe_psql($name, $query);
+		$pair->local_sql("DROP DATABASE $name");
+	}
+	$node->safe_psql('template1', 'CREATE DATABASE later TEMPLATE postgres');
+	$node->wait_for_catchup($standby);
+
 	$standby->promote;
 	starts_cold_ok($session);
+	ok( wait_until(
+			'there is room',
+			sub { $standby->psql('later', $load) == 0 }),
+		'databases dropped meanwhile give up their places');
+	$pair->local_sql('DROP DATABASE later');
 	$standby->stop;
 };
 
