@@ -149,8 +149,8 @@ typedef struct ByTable
 	ByTableKey key;
 	Oid server;
 	uint32 endpoint;
-	uint64 signature;
 	Oid user; /* who last read it; loads connect with that role's rights */
+	uint64 signature;
 	uint64 serial;	   /* tells it from an earlier entry with the same key */
 	uint64 generation; /* changes when a running load must not publish */
 
@@ -159,8 +159,8 @@ typedef struct ByTable
 	 * headers that its columns share.
 	 */
 	ByColumn self;
-	bool whole;
 	dlist_head columns;
+	bool whole;
 
 	bool pinned;
 	int region;
@@ -339,11 +339,13 @@ extern ByColumn **by_objects; /* by ByObjectId */
 #define BY_MAX_TABLES (by_max_objects / 4)
 
 /* The body must not remove a column other than the current one. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): "column" is being declared */
 #define by_foreach_column(column, table)                                      \
 	for (ByColumn *column = by_column_after(table, NULL),                     \
 				  *column##_next = NULL;                                      \
 		 (column) && (column##_next = by_column_after(table, column), true);  \
 		 (column) = column##_next)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline ByColumn *
 by_column_after(const ByTable *table, const ByColumn *column)
