@@ -40,6 +40,7 @@ enum
 	TABLE_IS_READABLE,
 	TABLE_BYTEA_OUTPUT,
 	TABLE_LC_MONETARY,
+	TABLE_DATESTYLE,
 	TABLE_SNAPSHOT,
 	TABLE_COLUMNS_HASH,
 	TABLE_NFIELDS
@@ -103,7 +104,7 @@ table_sql(const ByForeignTable *foreign)
 		" SELECT min(relkind::text)FILTER(WHERE top),bool_or(top AND relrowsecurity),array_agg(o),max(b),sum(b),"
 		"bool_or(relkind IN('f','S')),bool_and(relkind<>'v' AND relam IN(0,2) AND o>16383),bool_and(relpersistence='p'),"
 		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o)),bool_or(top AND has_table_privilege(o,'SELECT')),"
-		"current_setting('bytea_output'),current_setting('lc_monetary'),",
+		"current_setting('bytea_output'),current_setting('lc_monetary'),current_setting('DateStyle'),",
 		by_sql_regclass(foreign));
 	by_sql_snapshot(&sql);
 	appendStringInfoChar(&sql, ',');
@@ -114,14 +115,22 @@ table_sql(const ByForeignTable *foreign)
 	return sql.data;
 }
 
-/* postgres_fdw leaves these as the remote has them. */
+/*
+ * postgres_fdw leaves these as the remote has them.  The order of date fields
+ * matters, since it writes an aggregate's constants in the local style.
+ */
 static void
-read_output_settings(ByTraits *traits, const PGresult *result)
+read_settings(ByTraits *traits, const PGresult *result)
 {
 	const char *locale = PQgetvalue(result, 0, TABLE_LC_MONETARY);
+	const char *datestyle = PQgetvalue(result, 0, TABLE_DATESTYLE);
 
 	traits->escapes_bytea =
 		strcmp(PQgetvalue(result, 0, TABLE_BYTEA_OUTPUT), "escape") == 0;
+	if (strcmp(datestyle, "ISO, DMY") != 0 &&
+		strcmp(datestyle, "ISO, YMD") != 0)
+		datestyle = "ISO, MDY";
+	strlcpy(traits->datestyle, datestyle, sizeof(traits->datestyle));
 	if (strlen(locale) < NAMEDATALEN &&
 		check_locale(LC_MONETARY, locale, NULL))
 		namestrcpy(&traits->lc_monetary, locale);
@@ -165,7 +174,7 @@ describe_table(ByConnection *connection, ByDescription *description)
 	traits->transactional = !traits->computed &&
 							is_true(result, TABLE_IS_USER_HEAP) &&
 							is_true(result, TABLE_IS_LOGGED);
-	read_output_settings(traits, result);
+	read_settings(traits, result);
 	return true;
 }
 

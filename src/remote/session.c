@@ -32,6 +32,7 @@ static const Setting settings[] = {
 static const Setting defaults[] = {
 	{"array_nulls", "on"},
 	{"quote_all_identifiers", "off"},
+	{"timezone_abbreviations", "Default"},
 	{"transform_null_equals", "off"},
 };
 
@@ -77,10 +78,12 @@ by_session_enter(const ByTraits *remote)
 	Setting bytea_output = {"bytea_output",
 							remote->escapes_bytea ? "escape" : "hex"};
 	Setting lc_monetary = {"lc_monetary", NameStr(remote->lc_monetary)};
+	Setting datestyle = {"datestyle", remote->datestyle};
 	int nest_level = NewGUCNestLevel();
 
 	apply(settings, lengthof(settings));
 	apply(defaults, lengthof(defaults));
+	apply(&datestyle, 1);
 	apply(&bytea_output, 1);
 	if (lc_monetary.value[0] != '\0')
 		apply(&lc_monetary, 1);

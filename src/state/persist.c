@@ -123,6 +123,7 @@ transfer_traits(Stream *stream, ByTraits *traits)
 	TRANSFER(traits->encoding);
 	TRANSFER(traits->default_collation);
 	TRANSFER(traits->escapes_bytea);
+	TRANSFER(traits->datestyle);
 	TRANSFER(traits->lc_monetary);
 }
 

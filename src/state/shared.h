@@ -64,6 +64,7 @@ typedef struct ByTraits
 	int encoding;
 	Oid default_collation;
 	bool escapes_bytea;
+	char datestyle[sizeof("ISO, MDY")];
 	NameData lc_monetary;
 } ByTraits;
 

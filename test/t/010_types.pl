@@ -186,6 +186,15 @@ subtest 'local settings' => sub {
 	}
 };
 
+subtest 'a date that postgres_fdw sends in the local style' => sub {
+	my $count = q{SELECT count(*) FILTER (WHERE date > '%s') FROM typed};
+
+	$local->sql(q{SET DateStyle = 'SQL, DMY'});
+	$local->hit_ok(sprintf $count, '2024-02-11');
+	$local->same_ok(sprintf $count, '2024-02-21');
+	$local->sql('RESET ALL');
+};
+
 subtest 'remote settings' => sub {
 	$remote->sql(<<~'EOF');
 		CREATE TABLE till AS SELECT '\x00ff'::bytea AS b, n::money AS m FROM generate_series(1, 3) n;
