@@ -39,9 +39,9 @@ typedef struct Option
 {
 	const char *name;
 	Oid type;
+	bool relaxes_checks;
 	bool (*is_valid)(Datum value);
 	const char *hint;
-	bool relaxes_checks;
 } Option;
 
 static bool
@@ -88,15 +88,17 @@ is_name(Datum value)
 
 /* In the order of the arguments.  A table has all but the last two. */
 static const Option options[] = {
-	{"cache", TEXTOID, is_cache_mode,
+	{"cache", TEXTOID, false, is_cache_mode,
 	 "Use \"auto\", \"never\" or \"pinned\"."},
-	{"immutable", BOOLOID, NULL, NULL, true},
-	{"max_staleness", INTERVALOID, is_not_negative, "It must not be negative.",
-	 true},
-	{"granularity", TEXTOID, is_granularity, "Use \"column\" or \"table\"."},
-	{"region", TEXTOID, is_name, "It must have 1 to 63 bytes."},
-	{"cost_per_byte", FLOAT8OID, is_cost, "It must be from 1e-9 to 1e9."},
-	{"notify_channel", TEXTOID, is_name, "It must have 1 to 63 bytes."},
+	{"immutable", BOOLOID, true, NULL, NULL},
+	{"max_staleness", INTERVALOID, true, is_not_negative,
+	 "It must not be negative."},
+	{"granularity", TEXTOID, false, is_granularity,
+	 "Use \"column\" or \"table\"."},
+	{"region", TEXTOID, false, is_name, "It must have 1 to 63 bytes."},
+	{"cost_per_byte", FLOAT8OID, false, is_cost,
+	 "It must be from 1e-9 to 1e9."},
+	{"notify_channel", TEXTOID, false, is_name, "It must have 1 to 63 bytes."},
 };
 
 #define SERVER_OPTIONS ((int) lengthof(options))

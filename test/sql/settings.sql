@@ -6,16 +6,17 @@ WHERE name ~ '^bypass_yield[.](enabled|max_staleness|cache_size|granularity|attr
 ORDER BY name;
 SELECT name FROM pg_settings WHERE name ~ '^bypass_yield[.]' AND short_desc !~ '^[A-Z].*[.]$';
 
+-- The wording of a range differs between versions.
+\set VERBOSITY sqlstate
+SET bypass_yield.max_staleness = '-1s';
+ALTER SYSTEM SET bypass_yield.cache_size = '-1';
+
 \set VERBOSITY terse
 SET bypass_yield.enabled = maybe;
-\echo :SQLSTATE
-SET bypass_yield.max_staleness = '-1s';
 \echo :SQLSTATE
 SET bypass_yield.cache_size = '2GB';
 \echo :SQLSTATE
 SET bypass_yield.cache_sise = '2GB';
-\echo :SQLSTATE
-ALTER SYSTEM SET bypass_yield.cache_size = '-1';
 \echo :SQLSTATE
 ALTER SYSTEM SET bypass_yield.cache_size = 'lots';
 \echo :SQLSTATE

@@ -4,10 +4,9 @@ use v5.36;
 
 use Test::More;
 
-use BypassYield::Copies qw(last_cause wait_for_age);
-use BypassYield::Pair;
+use BypassYield::Copies qw(last_cause patient_pair wait_for_age);
 
-my $pair = BypassYield::Pair->new;
+my $pair = patient_pair();
 
 # Each case has a schema of its own on both sides, where the foreign table is t.
 my $ROWS =

@@ -6,14 +6,11 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 use BypassYield::Copies
-  qw(cache_tables checks_during last_cause load wait_for_age);
-use BypassYield::Pair;
+  qw(cache_tables checks_during last_cause load patient_pair wait_for_age);
 use BypassYield::Util qw(wait_until);
 
 # Autovacuum would commit behind the tests' back.
-my $pair = BypassYield::Pair->new(
-	local_conf  => q{bypass_yield.max_staleness = '1h'},
-	remote_conf => 'autovacuum = off');
+my $pair   = patient_pair(remote_conf => 'autovacuum = off');
 my $remote = $pair->remote_session;
 
 $remote->sql(
@@ -261,7 +258,6 @@ subtest 'a check that the remote cancels does not fail the query' => sub {
 		'the answer');
 	is(last_cause($pair), 'check failed', 'by a bypass');
 
-	$pair->configure(query_check_limit => '1h');
 	$eager->start('SELECT a FROM sleepy');
 	wait_until('the check naps', sub { $remote->sql($napping) });
 	$pair->local_sql('SELECT pg_cancel_backend(' . $eager->pid . ')');

@@ -4,12 +4,11 @@ use v5.36;
 
 use Test::More;
 
-use BypassYield::Copies qw(cache_tables last_cause load wait_for_age);
-use BypassYield::Pair;
+use BypassYield::Copies
+  qw(cache_tables last_cause load patient_pair wait_for_age);
 use BypassYield::Util qw(ident literal wait_until);
 
-my $pair =
-  BypassYield::Pair->new(local_conf => q{bypass_yield.max_staleness = '1h'});
+my $pair    = patient_pair();
 my $remote  = $pair->remote_session;
 my $session = $pair->session;
 my $channel = q{News"; DROP TABLE t; --'};

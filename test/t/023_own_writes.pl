@@ -6,11 +6,9 @@ use v5.36;
 use Test::More;
 
 use BypassYield::Copies
-  qw(cache_gated_view hold_loads last_cause load wait_for_held_load);
-use BypassYield::Pair;
+  qw(cache_gated_view hold_loads last_cause load patient_pair wait_for_held_load);
 
-my $pair =
-  BypassYield::Pair->new(local_conf => q{bypass_yield.max_staleness = '1h'});
+my $pair   = patient_pair();
 my $remote = $pair->remote_session;
 
 $remote->sql(<<~'EOF');

@@ -4,12 +4,9 @@ use v5.36;
 
 use Test::More;
 
-use BypassYield::Copies qw(checks_during last_cause load);
-use BypassYield::Pair;
+use BypassYield::Copies qw(checks_during last_cause load patient_pair);
 
-my $pair = BypassYield::Pair->new(
-	local_conf  => q{bypass_yield.max_staleness = '1h'},
-	remote_conf => 'autovacuum = off');
+my $pair    = patient_pair(remote_conf => 'autovacuum = off');
 my $remote  = $pair->remote_session;
 my $session = $pair->session;
 my $other   = $pair->session;

@@ -4,10 +4,9 @@ use v5.36;
 
 use Test::More;
 
-use BypassYield::Copies qw(last_cause);
-use BypassYield::Pair;
+use BypassYield::Copies qw(last_cause patient_pair);
 
-my $pair = BypassYield::Pair->new(
+my $pair = patient_pair(
 	local_conf  => 'bypass_yield.max_staleness = 0',
 	remote_conf => 'autovacuum = off');
 my $remote  = $pair->remote_session;

@@ -5,12 +5,11 @@ use v5.36;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
-use BypassYield::Copies qw(wait_for_age);
-use BypassYield::Pair;
+use BypassYield::Copies qw(patient_pair wait_for_age);
 
-my $pair = BypassYield::Pair->new(
+my $pair = patient_pair(
 	password   => 'secret-root',
-	local_conf => "bypass_yield.max_staleness = '1h'\nlog_statement = none");
+	local_conf => 'log_statement = none');
 my $remote = $pair->remote_session;
 my $admin  = $pair->session;
 

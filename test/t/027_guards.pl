@@ -5,12 +5,11 @@ use v5.36;
 
 use Test::More;
 
-use BypassYield::Copies qw(cache_gated_view hold_loads wait_for_held_load);
-use BypassYield::Pair;
+use BypassYield::Copies
+  qw(cache_gated_view hold_loads patient_pair wait_for_held_load);
 use BypassYield::Util qw(ident literal);
 
-my $pair =
-  BypassYield::Pair->new(local_conf => q{bypass_yield.max_staleness = '1h'});
+my $pair  = patient_pair();
 my $admin = $pair->session;
 
 $pair->remote_sql(<<~'EOF');

@@ -6,7 +6,7 @@ BypassYield::Copies - make copies, let them age, and see how they are checked
 
 =head1 FUNCTIONS
 
-Each takes a BypassYield::Pair first.
+All but the first take a BypassYield::Pair first.
 
 =over
 
@@ -17,11 +17,29 @@ use v5.36;
 use Exporter                qw(import);
 use PostgreSQL::Test::Utils qw(slurp_file);
 
+use BypassYield::Pair;
 use BypassYield::Util qw(literal wait_until);
 
 our @EXPORT_OK =
-  qw(cache_gated_view cache_tables checks_during hold_loads last_cause load wait_for_age
+  qw(cache_gated_view cache_tables checks_during hold_loads last_cause load patient_pair wait_for_age
   wait_for_held_load);
+
+=item patient_pair(%options)
+
+A new BypassYield::Pair whose routes do not depend on the machine's speed: copies
+stay fresh for an hour, and a query waits for any check.
+
+=cut
+
+sub patient_pair (%options)
+{
+	my $conf = <<~'EOF' . ($options{local_conf} // '');
+		bypass_yield.max_staleness = '1h'
+		bypass_yield.query_check_limit = '1h'
+		EOF
+
+	return BypassYield::Pair->new(%options, local_conf => $conf);
+}
 
 =item load(@names)
 
