@@ -39,7 +39,11 @@ by_depends_on_settings(Query *query)
 		   writes_text((Node *) query, NULL);
 }
 
-/* Floating-point sums round at each step, and lists show their order. */
+/*
+ * Lists show their order, and a sum in single precision rounds visibly at each
+ * step. One in double precision varies in its last digits with any change of
+ * plan, remote or local, and is not worth giving up the workers for.
+ */
 static bool
 is_commutative(const Aggref *aggregate)
 {
@@ -51,6 +55,7 @@ is_commutative(const Aggref *aggregate)
 		case INT2OID:
 		case INT4OID:
 		case INT8OID:
+		case FLOAT8OID:
 		case NUMERICOID:
 		case MONEYOID:
 		case INTERVALOID:

@@ -94,6 +94,7 @@ route_of(const Plan *plan, const Routing *routing)
 static void
 choose_route(Plan **link, Routing *routing)
 {
+	int id = (*link)->plan_node_id;
 	ByRoute *route = by_route_choose((ForeignScan *) *link, routing->statement,
 									 routing->memo, routing->explain_only);
 
@@ -103,9 +104,9 @@ choose_route(Plan **link, Routing *routing)
 								routing->memo, false);
 	if (route == NULL)
 		return;
-	while (list_length(routing->routes) <= (*link)->plan_node_id)
+	while (routing->routes == NIL || list_length(routing->routes) <= id)
 		routing->routes = lappend(routing->routes, NULL);
-	lfirst(list_nth_cell(routing->routes, (*link)->plan_node_id)) = route;
+	lfirst(list_nth_cell(routing->routes, id)) = route;
 	if (route->hit)
 		routing->hits++;
 	else

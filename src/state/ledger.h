@@ -27,8 +27,8 @@ typedef struct ByNeeds
 	ByNeed *tables;
 	bool sorts_computed_text; /* perhaps, and so by the default collation */
 	bool makes_characters;	  /* from their codes, and so by the encoding */
-	bool reads_money; /* from a cast, and so by lc_monetary
-					   */
+	bool reads_money;		  /* from a cast, and so by lc_monetary
+							   */
 } ByNeeds;
 
 typedef struct ByScanRecord

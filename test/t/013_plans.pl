@@ -313,7 +313,7 @@ subtest 'parallel plans' => sub {
 	is(rows_read_here('SELECT sum(k), max(s) FROM a'),
 		0, 'workers read the copy');
 	is(rows_read_here($_), 500, "but not for $_")
-	  for 'SELECT sum(1 / id::real) FROM a',
+	  for 'SELECT sum(1::real / id::real) FROM a',
 	  q{SELECT string_agg(s, '') FROM a},
 	  'SELECT s FROM a WHERE id + 0 > 499 LIMIT 1';
 	$local->hits_ok(
