@@ -179,15 +179,13 @@ by_copy_try_drop(Oid relation)
 	(void) lock_extension();
 	if (!ConditionalLockRelationOid(relation, AccessExclusiveLock))
 		return false;
+
+	/* The copy belongs to the extension, and after pg_upgrade so may its
+	 * types. */
 	if (by_is_copy(relation))
-	{
-		(void) deleteDependencyRecordsForClass(RelationRelationId, relation,
-											   ExtensionRelationId,
-											   DEPENDENCY_EXTENSION);
-		CommandCounterIncrement();
 		performDeletion(&copy, DROP_CASCADE,
-						PERFORM_DELETION_INTERNAL | PERFORM_DELETION_QUIETLY);
-	}
+						PERFORM_DELETION_INTERNAL | PERFORM_DELETION_QUIETLY |
+							PERFORM_DELETION_SKIP_EXTENSIONS);
 	by_manifest_delete(relation);
 	return true;
 }
