@@ -32,8 +32,10 @@ typedef struct Request
 	ByTableKey key;
 	uint64 serial;
 	uint64 number;
+	List *attnums;
 	bool is_served;
-	int sqlstate; /* zero if it was called off */
+	bool is_blameless; /* it failed along with another caller's column */
+	int sqlstate;	   /* zero if it was called off */
 	char error[BY_ERROR_LENGTH];
 } Request;
 
@@ -149,10 +151,14 @@ submit(Request *request, const ByForeignTable *foreign, List *attnums)
 			return false;
 		columns = lappend(columns, column);
 	}
-	foreach(cell, columns)
-		((ByColumn *) lfirst(cell))->requested = true;
-
 	*request = (Request){table->key, table->serial, ++table->requests_made};
+	foreach(cell, columns)
+	{
+		ByColumn *column = lfirst(cell);
+
+		column->requested = true;
+		request->attnums = lappend_int(request->attnums, column->key.attnum);
+	}
 	table->user = GetUserId();
 	table->waiters++;
 	by_queue_work(table, BY_WORK_REQUEST);
@@ -179,6 +185,9 @@ is_settled(void *arg)
 	if (!request->is_served && table->requests_failed >= request->number &&
 		table->request_has_error)
 	{
+		request->is_blameless =
+			table->failed_attnum != InvalidAttrNumber &&
+			!list_member_int(request->attnums, table->failed_attnum);
 		request->sqlstate = table->last_sqlstate;
 		strlcpy(request->error, table->last_error, sizeof(request->error));
 	}
@@ -201,7 +210,8 @@ stop_waiting(int code, Datum arg)
 	by_unlock();
 }
 
-static void
+/* False if the request is worth making again. */
+static bool
 await(Request *request, Oid relation)
 {
 	PG_ENSURE_ERROR_CLEANUP(stop_waiting, PointerGetDatum(request));
@@ -211,8 +221,8 @@ await(Request *request, Oid relation)
 	PG_END_ENSURE_ERROR_CLEANUP(stop_waiting, PointerGetDatum(request));
 	stop_waiting(0, PointerGetDatum(request));
 
-	if (request->is_served)
-		return;
+	if (request->is_served || request->is_blameless)
+		return request->is_served;
 	if (request->sqlstate != 0)
 		ereport(ERROR, errcode(request->sqlstate),
 				errmsg_internal("%s", request->error),
@@ -226,15 +236,33 @@ await(Request *request, Oid relation)
 			"It was evicted or altered meanwhile, or its definition has not been committed."));
 }
 
+static bool
+try_load(const ByForeignTable *foreign, List *attnums)
+{
+	Request request = {0};
+	bool has_room;
+	bool is_submitted;
+
+	by_lock(LW_EXCLUSIVE);
+	by_budget_follow_settings();
+	has_room = by_shared->capacity_bytes > 0;
+	is_submitted = has_room && submit(&request, foreign, attnums);
+	by_unlock();
+
+	if (!has_room)
+		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+				errmsg("cannot load while bypass_yield.cache_size is 0"));
+	if (!is_submitted)
+		refuse(foreign, BY_CAUSE_UNTRACKED);
+	return await(&request, foreign->relation);
+}
+
 static void
 load_table(Oid relation, ArrayType *names)
 {
 	const ByForeignTable *foreign = by_foreign_table_read(
 		relation, GetUserMapping(GetUserId(), by_server_of(relation))->umid);
 	List *attnums;
-	Request request;
-	bool has_room;
-	bool is_submitted;
 
 	if (foreign == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
@@ -247,19 +275,8 @@ load_table(Oid relation, ArrayType *names)
 	if (foreign->config.mode == BY_CACHE_NEVER)
 		refuse(foreign, BY_CAUSE_NEVER);
 
-	by_lock(LW_EXCLUSIVE);
-	by_budget_follow_settings();
-	has_room = by_shared->capacity_bytes > 0;
-	is_submitted = has_room && submit(&request, foreign, attnums);
-	by_unlock();
-
-	if (!has_room)
-		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-				errmsg("cannot load while bypass_yield.cache_size is 0"));
-	else if (!is_submitted)
-		refuse(foreign, BY_CAUSE_UNTRACKED);
-	else
-		await(&request, relation);
+	while (!try_load(foreign, attnums))
+		CHECK_FOR_INTERRUPTS();
 }
 
 Datum

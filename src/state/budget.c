@@ -241,12 +241,11 @@ by_budget_decide_priced(Oid database)
 }
 
 /* Reserves room for what load() asked for, keeping what the table has. */
-bool
+ByOutcome
 by_budget_demand(ByTable *table)
 {
 	static ByObjectId objects[MaxHeapAttributeNumber + 1];
 	ByScan scan = {.objects = objects, .delay_ms = -1};
-	ByOutcome outcome;
 
 	objects[scan.nobjects++] = table->self.object;
 	by_foreach_column(column, table)
@@ -254,8 +253,7 @@ by_budget_demand(ByTable *table)
 		if (column->requested && !table->whole)
 			objects[scan.nobjects++] = column->object;
 	}
-	outcome = by_cache_demand(by_cache, &scan, &making_room).outcome;
-	return outcome == BY_LOAD || outcome == BY_NOTHING_MISSING;
+	return by_cache_demand(by_cache, &scan, &making_room).outcome;
 }
 
 static void

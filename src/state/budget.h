@@ -15,7 +15,7 @@
 
 extern ByVerdict by_budget_decide(ByScan *scan, TimestampTz now);
 extern void by_budget_decide_priced(Oid database);
-extern bool by_budget_demand(ByTable *table);
+extern ByOutcome by_budget_demand(ByTable *table);
 extern void by_budget_cancel_loads(ByTable *table);
 extern void by_budget_evict(ByTable *table, ByCause cause);
 extern void by_budget_set_whole(ByTable *table, bool whole);

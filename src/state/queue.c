@@ -133,6 +133,7 @@ by_queue_fail(ByTable *table, int sqlstate, const char *message)
 
 	by_queue_abandon(table);
 	table->request_has_error = true;
+	table->failed_attnum = InvalidAttrNumber;
 	table->last_sqlstate = sqlstate;
 	strlcpy(table->last_error, message, length + 1);
 	table->retry_at = TimestampTzPlusMilliseconds(

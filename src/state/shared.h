@@ -201,6 +201,8 @@ typedef struct ByTable
 	uint64 requests_served;
 	uint64 requests_failed;
 	bool request_has_error; /* or else it was called off */
+	AttrNumber
+		failed_attnum; /* the column that the error is about, if one is */
 
 	int failures;
 	TimestampTz retry_at;

@@ -121,7 +121,7 @@ adopt_description(ByTable *table, const ByDescription *description)
 /* Begins a remote transaction.  Raises an error if the table cannot be cached.
  */
 ByDescription *
-by_job_describe(const ByJob *job, List *attnums)
+by_job_describe(ByJob *job, List *attnums)
 {
 	ByDescription *description;
 	ByReason refusal;
@@ -131,6 +131,7 @@ by_job_describe(const ByJob *job, List *attnums)
 
 	refusal = adopt_description(by_job_lock(job), description);
 	by_unlock();
+	job->refused_attnum = refusal.attnum;
 	if (refusal.cause != BY_CAUSE_NONE)
 		ereport(ERROR, errcode(by_cause_sqlstate(refusal.cause)),
 				errmsg_internal("%s", by_reason_text(&refusal)));

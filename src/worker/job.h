@@ -23,13 +23,14 @@ typedef struct ByJob
 	ByConnection *connection;
 	bool is_served;	 /* what fails from here on is not the request's concern */
 	bool is_loading; /* its bytes count as load_bytes */
+	AttrNumber refused_attnum; /* a requested column that cannot be had */
 } ByJob;
 
 extern ByTable *by_job_lock(const ByJob *job);
 extern void by_job_enter_phase(const ByJob *job, ByPhase phase);
 extern void by_job_connect(const ByJob *job);
 extern int64 by_job_bill(const ByJob *job);
-extern ByDescription *by_job_describe(const ByJob *job, List *attnums);
+extern ByDescription *by_job_describe(ByJob *job, List *attnums);
 extern void by_job_too_large(const ByJob *job) pg_attribute_noreturn();
 
 extern void by_job_price(ByJob *job);

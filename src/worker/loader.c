@@ -119,12 +119,18 @@ holds_request(const ByTable *table)
 static void
 reserve_request(void)
 {
-	bool fits;
+	ByOutcome outcome;
 
 	by_job_price(&job);
-	fits = by_budget_demand(by_job_lock(&job));
+	outcome = by_budget_demand(by_job_lock(&job));
 	by_unlock();
-	if (!fits)
+	if (outcome == BY_OUTRANKED)
+		ereport(
+			ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+			errmsg(
+				"the copy of remote table %s does not fit in bypass_yield.cache_size beside the tables that are pinned or loading",
+				job.foreign->remote_name));
+	if (outcome != BY_LOAD && outcome != BY_NOTHING_MISSING)
 		by_job_too_large(&job);
 }
 
@@ -195,6 +201,7 @@ static void
 record_failure(ByTable *table, const ErrorData *error)
 {
 	by_queue_fail(table, error->sqlerrcode, error->message);
+	table->failed_attnum = job.refused_attnum;
 
 	/* The space is needed even though the rewrite failed, or the table may not
 	 * be cached. */

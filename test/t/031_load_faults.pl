@@ -52,7 +52,8 @@ my @faults = (
 		'a terminated worker',
 		qr/^57P01: the background worker was terminated/,
 		sub {
-			$session->sql('SELECT pg_terminate_backend(' . loader_pid() . ')');
+			$session->sql(
+				'SELECT pg_terminate_backend(' . loader_pid() . ')');
 		}
 	],
 	[
@@ -140,6 +141,39 @@ subtest 'one of two callers gives up' => sub {
 	$relay->resume;
 	is($loading->finish->{error}, '', 'and the other gets its load');
 	$pair->hit_ok($query, 'in full');
+};
+
+subtest 'one of two callers asks for a column that the remote lacks' => sub {
+	my $other = $pair->session;
+
+	$session->sql(
+		'SELECT bypass_yield.reset(); ALTER FOREIGN TABLE t ADD extra int');
+	$relay->silence;
+	$loading->start(q{SELECT bypass_yield.load('t', '{n}')});
+	$other->start(q{SELECT bypass_yield.load('t', '{extra}')});
+	$pair->wait_for(
+		q{SELECT count(*) = 2 FROM bypass_yield.objects WHERE column_name IN ('n', 'extra')}
+	);
+	$relay->resume;
+	like($other->finish->{error}, qr/^42703: column "extra"/, 'and is told');
+	is($loading->finish->{error}, '', 'while the other gets its load');
+	$pair->hit_ok('SELECT sum(n) FROM t', 'in full');
+	$session->sql('ALTER FOREIGN TABLE t DROP extra');
+};
+
+subtest 'a load with no room beside a pinned table' => sub {
+	$session->sql(<<~'EOF');
+		SELECT bypass_yield.configure('t', cache => 'pinned'), bypass_yield.load('t');
+		EOF
+	$pair->configure(
+		cache_size => $pair->summary->{cached_bytes} + 1024 . 'B');
+	like(
+		$session->attempt(q{SELECT bypass_yield.load('small')})->{error},
+		qr/^53400: .* beside the tables that are pinned/,
+		'is refused');
+	$pair->hit_ok($query, 'and evicts nothing');
+	$pair->configure(cache_size => undef);
+	$session->sql(q{SELECT bypass_yield.configure('t', cache => 'auto')});
 };
 
 subtest 'a silent link' => sub {

@@ -193,15 +193,17 @@ sub _write_remotely ($self, $table)
 	return;
 }
 
-# A load may be killed, called off, or crowded out.
+# A load may be killed, called off, or crowded out.  A load of all columns may
+# meet the one that _shared_ddl adds, which the remote lacks.
 sub _load ($self, $name)
 {
 	my $columns = _pick('NULL', q{'{id,balance}'}, q{'{digest}'});
+	my $excused = '57P01|57014|55000|53400';
 
-	return $self->_run(
-		'local',
-		"SELECT bypass_yield.load('$name', $columns)",
-		qr/^(?:57P01|57014|55000|53400)/);
+	$excused .= '|42703' if $columns eq 'NULL';
+
+	return $self->_run('local', "SELECT bypass_yield.load('$name', $columns)",
+		qr/^(?:$excused)/);
 }
 
 sub _control ($self, $table)
