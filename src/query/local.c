@@ -48,21 +48,17 @@ read_as_superuser(Node *node, void *context)
 	return query_tree_walker((Query *) node, read_as_superuser, context, 0);
 }
 
-/* Returns a new tree, since analysis scribbles on it. */
 static RawStmt *
-redirect_to_copies(const ByRoute *route)
+parse_for_copies(const ByRoute *route)
 {
-	ListCell *cell;
+	RawStmt *statement = by_shape_parse(route->remote.sql);
+	int ntables = route->shape->needs.ntables;
+	char **names = palloc(ntables * sizeof(char *));
 
-	foreach(cell, route->shape->sources)
-	{
-		const BySource *source = lfirst(cell);
-
-		source->range->schemaname = BY_SCHEMA_NAME;
-		source->range->relname =
-			get_rel_name(route->legs[source->need].copy.relation);
-	}
-	return copyObject(route->shape->statement);
+	for (int i = 0; i < ntables; i++)
+		names[i] = get_rel_name(route->legs[i].copy.relation);
+	by_shape_redirect(route->shape, statement, BY_SCHEMA_NAME, names);
+	return statement;
 }
 
 /* Whatever the analysis rejects, the remote server would have rejected too. */
@@ -86,7 +82,7 @@ analyze(const ByRoute *route)
 	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
 						   security_context | SECURITY_LOCAL_USERID_CHANGE |
 							   SECURITY_RESTRICTED_OPERATION);
-	query = transformTopLevelStmt(state, redirect_to_copies(route));
+	query = transformTopLevelStmt(state, parse_for_copies(route));
 	SetUserIdAndSecContext(user, security_context);
 
 	free_parsestate(state);
@@ -104,7 +100,7 @@ make_plan(const ByRoute *route, bool may_be_parallel)
 						.needs_settings = by_depends_on_settings(query)};
 
 	plan.statement =
-		standard_planner(query, route->shape->sql,
+		standard_planner(query, route->remote.sql,
 						 may_be_parallel && !by_depends_on_row_order(query)
 							 ? CURSOR_OPT_PARALLEL_OK
 							 : 0,
@@ -114,10 +110,9 @@ make_plan(const ByRoute *route, bool may_be_parallel)
 }
 
 static bool
-is_plan_reusable(const ByRoute *route, bool may_be_parallel)
+is_plan_reusable(const ByRoute *route, const ByLocalPlan *plan,
+				 bool may_be_parallel)
 {
-	const ByLocalPlan *plan = &route->shape->plan;
-
 	if (plan->statement == NULL || plan->may_be_parallel != may_be_parallel ||
 		!by_memo_is_current(route->memo))
 		return false;
@@ -129,8 +124,8 @@ is_plan_reusable(const ByRoute *route, bool may_be_parallel)
 	return true;
 }
 
-static void
-remember_plan(const ByRoute *route, ByLocalPlan plan)
+static ByLocalPlan
+copy_to_memo(const ByRoute *route, ByLocalPlan plan)
 {
 	MemoryContext caller = MemoryContextSwitchTo(by_memo_context(route->memo));
 	int ntables = route->shape->needs.ntables;
@@ -139,8 +134,8 @@ remember_plan(const ByRoute *route, ByLocalPlan plan)
 	plan.copies = palloc(ntables * sizeof(Oid));
 	for (int i = 0; i < ntables; i++)
 		plan.copies[i] = route->legs[i].copy.relation;
-	route->shape->plan = plan;
 	MemoryContextSwitchTo(caller);
+	return plan;
 }
 
 /* A view's copy has the rows in the view's order, which workers would shuffle.
@@ -160,13 +155,15 @@ find_plan(const ByRoute *route)
 	/* Starting workers for each rescan would cost more than they save. */
 	bool may_be_parallel = bms_is_empty(route->scan->scan.plan.extParam) &&
 						   !may_read_sorted_view(route);
+	ByLocalPlan *kept =
+		by_memo_plan(route->memo, route->shape, route->remote.sql);
 	ByLocalPlan plan;
 
-	if (is_plan_reusable(route, may_be_parallel))
-		return route->shape->plan;
+	if (kept && is_plan_reusable(route, kept, may_be_parallel))
+		return *kept;
 	plan = make_plan(route, may_be_parallel);
-	if (route->shape->executions > 1)
-		remember_plan(route, plan);
+	if (kept)
+		*kept = copy_to_memo(route, plan);
 	return plan;
 }
 
@@ -215,7 +212,7 @@ try_remote_encoding(const ByRoute *route, ParamListInfo parameters)
 
 	if (encoding == GetDatabaseEncoding())
 		return;
-	try_encoding(route->shape->sql, encoding);
+	try_encoding(route->remote.sql, encoding);
 	for (int i = 0; parameters && i < parameters->numParams; i++)
 	{
 		const ParamExternData *parameter = &parameters->params[i];
@@ -249,7 +246,7 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 		nest_level = by_session_enter(by_local_traits(local->route));
 
 	local->query = CreateQueryDesc(
-		local->plan.statement, local->route->shape->sql, GetActiveSnapshot(),
+		local->plan.statement, local->route->remote.sql, GetActiveSnapshot(),
 		InvalidSnapshot, None_Receiver, parameters, NULL, 0);
 	standard_ExecutorStart(local->query, 0);
 	if (local->result == NULL)

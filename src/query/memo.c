@@ -34,6 +34,7 @@ struct ByMemo
 	bool is_current;
 	HTAB *tables;
 	HTAB *shapes;
+	HTAB *plans;
 	HTAB *intact_copies;
 };
 
@@ -43,11 +44,19 @@ typedef struct TableEntry
 	const ByForeignTable *foreign;
 } TableEntry;
 
-typedef struct ShapeEntry
+/* A shape under its pattern, or a plan under its SQL. */
+typedef struct Statement
+{
+	char *text;
+	const ByShape *shape;
+	ByLocalPlan plan;
+} Statement;
+
+typedef struct Bucket
 {
 	uint32 hash;
-	List *shapes;
-} ShapeEntry;
+	List *statements;
+} Bucket;
 
 static ByMemo *latest = NULL;
 
@@ -103,7 +112,8 @@ make_memo(void)
 	memo->is_current = true;
 	memo->users = 1;
 	memo->tables = make_hash(context, 2 * sizeof(Oid), sizeof(TableEntry));
-	memo->shapes = make_hash(context, sizeof(uint32), sizeof(ShapeEntry));
+	memo->shapes = make_hash(context, sizeof(uint32), sizeof(Bucket));
+	memo->plans = make_hash(context, sizeof(uint32), sizeof(Bucket));
 	memo->intact_copies = make_hash(context, sizeof(Oid), sizeof(Oid));
 	return memo;
 }
@@ -194,39 +204,81 @@ has_tables(const ByShape *shape, List *tables)
 	return list_length(shape->tables) == list_length(tables);
 }
 
-/* The tables must come from the same memo. The result may be in the current
- * memory context. */
-ByShape *
-by_memo_shape(ByMemo *memo, const char *sql, List *tables)
+static Bucket *
+bucket_for(HTAB *buckets, const char *text, List *tables, bool *found)
 {
 	uint32 hash = hash_combine(
-		hash_bytes((const unsigned char *) sql, (int) strlen(sql)),
+		hash_bytes((const unsigned char *) text, (int) strlen(text)),
 		((const ByForeignTable *) linitial(tables))->relation);
-	bool found;
-	ShapeEntry *entry = hash_search(memo->shapes, &hash, HASH_ENTER, &found);
-	MemoryContext caller;
-	ByShape *shape;
+	Bucket *bucket = hash_search(buckets, &hash, HASH_ENTER, found);
+
+	if (!*found)
+		bucket->statements = NIL;
+	return bucket;
+}
+
+static Statement *
+find_statement(const Bucket *bucket, const char *text, List *tables)
+{
 	ListCell *cell;
 
-	/* Most statements are seen once, and are cheaper to analyze in memory that
-	 * is reused. */
-	if (!found)
+	foreach(cell, bucket->statements)
 	{
-		entry->shapes = NIL;
-		return by_shape_analyze(sql, tables);
-	}
-	foreach(cell, entry->shapes)
-	{
-		shape = lfirst(cell);
-		if (has_tables(shape, tables) && strcmp(shape->sql, sql) == 0)
-			return shape;
-	}
+		Statement *statement = lfirst(cell);
 
-	caller = MemoryContextSwitchTo(memo->context);
-	shape = by_shape_analyze(sql, tables);
-	entry->shapes = lappend(entry->shapes, shape);
+		if (has_tables(statement->shape, tables) &&
+			strcmp(statement->text, text) == 0)
+			return statement;
+	}
+	return NULL;
+}
+
+static Statement *
+add_statement(const ByMemo *memo, Bucket *bucket, const char *text,
+			  const ByShape *shape)
+{
+	MemoryContext caller = MemoryContextSwitchTo(memo->context);
+	Statement *statement = palloc(sizeof(Statement));
+
+	*statement = (Statement){pstrdup(text), shape};
+	bucket->statements = lappend(bucket->statements, statement);
 	MemoryContextSwitchTo(caller);
-	return shape;
+	return statement;
+}
+
+/* The tables must come from the same memo. */
+const ByShape *
+by_memo_shape(ByMemo *memo, const char *sql, List *tables)
+{
+	char *pattern = by_shape_pattern(sql);
+	bool found;
+	Bucket *bucket = bucket_for(memo->shapes, pattern, tables, &found);
+	const Statement *known = find_statement(bucket, pattern, tables);
+	const RawStmt *parsed;
+	const ByShape *shape;
+	MemoryContext caller;
+
+	if (known)
+		return known->shape;
+	parsed = by_shape_parse(sql);
+	caller = MemoryContextSwitchTo(memo->context);
+	shape = by_shape_analyze(parsed, tables);
+	MemoryContextSwitchTo(caller);
+	return add_statement(memo, bucket, pattern, shape)->shape;
+}
+
+/* Where to keep the statement's plan; NULL until the statement has been seen
+ * to repeat, as most never do. */
+ByLocalPlan *
+by_memo_plan(ByMemo *memo, const ByShape *shape, const char *sql)
+{
+	bool found;
+	Bucket *bucket = bucket_for(memo->plans, sql, shape->tables, &found);
+	Statement *known = find_statement(bucket, sql, shape->tables);
+
+	if (!found)
+		return NULL;
+	return &(known ? known : add_statement(memo, bucket, sql, shape))->plan;
 }
 
 /* The caller has locked the copy, and so has heard of any change to it. */

@@ -8,7 +8,18 @@
 #ifndef BY_QUERY_MEMO_H
 #define BY_QUERY_MEMO_H
 
+#include "nodes/plannodes.h"
+
 #include "query/shape.h"
+
+/* The remote SQL, planned against particular copies. */
+typedef struct ByLocalPlan
+{
+	PlannedStmt *statement;
+	Oid *copies;
+	bool may_be_parallel;
+	bool needs_settings; /* its results depend on the time zone or the like */
+} ByLocalPlan;
 
 typedef struct ByMemo ByMemo;
 
@@ -18,7 +29,10 @@ extern MemoryContext by_memo_context(const ByMemo *memo);
 extern bool by_memo_is_current(const ByMemo *memo);
 extern const ByForeignTable *by_memo_table(ByMemo *memo, Oid relation,
 										   Oid user);
-extern ByShape *by_memo_shape(ByMemo *memo, const char *sql, List *tables);
+extern const ByShape *by_memo_shape(ByMemo *memo, const char *sql,
+									List *tables);
+extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
+								 const char *sql);
 extern bool by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy);
 
 #endif /* BY_QUERY_MEMO_H */

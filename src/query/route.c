@@ -385,7 +385,6 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 		return NULL;
 
 	route->shape = by_memo_shape(memo, route->remote.sql, tables);
-	route->shape->executions++;
 	choose(route, statement, explain_only);
 	return route;
 }

@@ -37,7 +37,7 @@ typedef struct ByRoute
 	ByFdwPlan remote;
 	MemoryContext context; /* lasts as long as the statement */
 	ByMemo *memo;
-	ByShape *shape;
+	const ByShape *shape;
 	Oid user;
 	bool hit; /* provided that any check that is due succeeds */
 	ByReason reason;

@@ -11,6 +11,8 @@
  */
 #include "postgres.h"
 
+#include <ctype.h>
+
 #include "nodes/nodeFuncs.h"
 #include "parser/parser.h"
 
@@ -19,9 +21,19 @@
 #include "remote/connection.h"
 #include "state/budget.h"
 
+/* One mention of a table in the remote SQL. */
+typedef struct Source
+{
+	RangeVar *range;
+	int number; /* postgres_fdw's, from its alias */
+	int need;	/* a position in the shape's needs */
+} Source;
+
 typedef struct Walk
 {
 	ByShape *shape;
+	List *sources;
+	bool locks_rows;
 	uint8 **uses;	  /* for each need, by attnum */
 	ByUse use;		  /* of the expression in hand */
 	const Node *from; /* the FROM item of the SELECT in hand */
@@ -53,7 +65,7 @@ collect_sources(Node *node, Walk *walk)
 		walk->subqueries = lappend(walk->subqueries, node);
 	if (IsA(node, RangeVar))
 	{
-		BySource *source = palloc0(sizeof(BySource));
+		Source *source = palloc0(sizeof(Source));
 
 		/* A table alone in a subquery has no alias, and lends the subquery its
 		 * number. */
@@ -63,12 +75,12 @@ collect_sources(Node *node, Walk *walk)
 		else if (walk->subqueries != NIL)
 			source->number = alias_number(
 				llast_node(RangeSubselect, walk->subqueries)->alias);
-		walk->shape->sources = lappend(walk->shape->sources, source);
+		walk->sources = lappend(walk->sources, source);
 		return false;
 	}
 	if (IsA(node, LockingClause))
 	{
-		refuse(walk, BY_CAUSE_OWN_WRITE);
+		walk->locks_rows = true;
 		return false;
 	}
 	return raw_expression_tree_walker(node, collect_sources, walk);
@@ -77,34 +89,49 @@ collect_sources(Node *node, Walk *walk)
 static int
 compare_sources(const ListCell *a, const ListCell *b)
 {
-	return ((const BySource *) lfirst(a))->number -
-		   ((const BySource *) lfirst(b))->number;
+	return ((const Source *) lfirst(a))->number -
+		   ((const Source *) lfirst(b))->number;
+}
+
+/* The numbers are range table indexes less an offset, so this is the order of
+ * the shape's tables. */
+static void
+find_sources(const RawStmt *statement, Walk *walk)
+{
+	(void) collect_sources(statement->stmt, walk);
+	list_sort(walk->sources, compare_sources);
+}
+
+/* The number of needs, if the table is not among them. */
+static int
+position_of(const ByNeeds *needs, const ByForeignTable *foreign)
+{
+	int i = 0;
+
+	while (i < needs->ntables && needs->tables[i].foreign != foreign)
+		i++;
+	return i;
 }
 
 static int
 need_for(ByNeeds *needs, const ByForeignTable *foreign)
 {
-	for (int i = 0; i < needs->ntables; i++)
-	{
-		if (needs->tables[i].foreign == foreign)
-			return i;
-	}
-	needs->tables[needs->ntables].foreign = foreign;
-	return needs->ntables++;
+	int position = position_of(needs, foreign);
+
+	if (position == needs->ntables)
+		needs->tables[needs->ntables++].foreign = foreign;
+	return position;
 }
 
-/* The numbers are range table indexes less an offset, so they are in the same
- * order. */
 static bool
-match_sources(ByShape *shape)
+match_sources(List *sources, ByShape *shape)
 {
 	ListCell *source_cell;
 	ListCell *table_cell;
 
-	list_sort(shape->sources, compare_sources);
-	forboth(source_cell, shape->sources, table_cell, shape->tables)
+	forboth(source_cell, sources, table_cell, shape->tables)
 	{
-		BySource *source = lfirst(source_cell);
+		Source *source = lfirst(source_cell);
 		const ByForeignTable *foreign = lfirst(table_cell);
 
 		if (source->range->schemaname == NULL ||
@@ -113,7 +140,7 @@ match_sources(ByShape *shape)
 			return false;
 		source->need = need_for(&shape->needs, foreign);
 	}
-	return list_length(shape->sources) == list_length(shape->tables);
+	return list_length(sources) == list_length(shape->tables);
 }
 
 static const Node *
@@ -130,14 +157,14 @@ is_qualified_by(const ColumnRef *column, const Alias *alias)
 		   strcmp(strVal(linitial(column->fields)), alias->aliasname) == 0;
 }
 
-static const BySource *
+static const Source *
 source_of(const Walk *walk, const ColumnRef *column)
 {
 	ListCell *cell;
 
-	foreach(cell, walk->shape->sources)
+	foreach(cell, walk->sources)
 	{
-		const BySource *source = lfirst(cell);
+		const Source *source = lfirst(cell);
 
 		if (list_length(column->fields) == 1
 				? (const Node *) source->range == walk->from
@@ -180,7 +207,7 @@ note_subquery_column(const Walk *walk, const ColumnRef *column)
 static void
 note_column(const Walk *walk, const ColumnRef *column)
 {
-	const BySource *source = source_of(walk, column);
+	const Source *source = source_of(walk, column);
 	ByNeed *need = source ? &walk->shape->needs.tables[source->need] : NULL;
 	AttrNumber attnum;
 
@@ -262,7 +289,7 @@ list_columns(ByNeed *need, const uint8 *uses)
 }
 
 static void
-find_needs(Walk *walk)
+find_needs(const RawStmt *statement, Walk *walk)
 {
 	ByNeeds *needs = &walk->shape->needs;
 	int nobjects = needs->ntables;
@@ -270,7 +297,7 @@ find_needs(Walk *walk)
 	walk->uses = palloc(needs->ntables * sizeof(uint8 *));
 	for (int i = 0; i < needs->ntables; i++)
 		walk->uses[i] = palloc0(needs->tables[i].foreign->natts + 1);
-	(void) walk_node(walk->shape->statement->stmt, walk);
+	(void) walk_node(statement->stmt, walk);
 	for (int i = 0; i < needs->ntables; i++)
 	{
 		list_columns(&needs->tables[i], walk->uses[i]);
@@ -302,33 +329,111 @@ description_bytes(const SelectStmt *select)
 	return bytes;
 }
 
-/* There is at least one table. */
+static bool
+continues_name(char c)
+{
+	return isalnum((unsigned char) c) || c == '_' || c == '$';
+}
+
+/* postgres_fdw doubles a quote within quotes, which reads here as two strings.
+ */
+static const char *
+after_quotes(const char *opening)
+{
+	const char *closing = strchr(opening + 1, *opening);
+
+	return closing ? closing + 1 : opening + strlen(opening);
+}
+
+/* The SQL with its constants blanked out, at a fraction of the cost of
+ * parsing. */
+char *
+by_shape_pattern(const char *sql)
+{
+	char *pattern = palloc(strlen(sql) + 1);
+	char *out = pattern;
+
+	for (const char *next = sql; *next != '\0';)
+	{
+		const char *start = next++;
+
+		if (*start == '"' || *start == '\'')
+			next = after_quotes(start);
+		else if (continues_name(*start))
+		{
+			while (continues_name(*next))
+				next++;
+		}
+
+		if (*start == '\'' || isdigit((unsigned char) *start))
+			*out++ = *start == '\'' ? '\'' : '0';
+		else
+		{
+			while (start < next)
+				*out++ = *start++;
+		}
+	}
+	*out = '\0';
+	return pattern;
+}
+
+/* NULL unless it is one SELECT. */
+RawStmt *
+by_shape_parse(const char *sql)
+{
+	List *statements = raw_parser(sql, RAW_PARSE_DEFAULT);
+
+	if (list_length(statements) != 1 ||
+		!IsA(linitial_node(RawStmt, statements)->stmt, SelectStmt))
+		return NULL;
+	return linitial_node(RawStmt, statements);
+}
+
+/* There is at least one table.  The result keeps no part of the statement. */
 ByShape *
-by_shape_analyze(const char *sql, List *tables)
+by_shape_analyze(const RawStmt *statement, List *tables)
 {
 	ByShape *shape = palloc0(sizeof(ByShape));
-	List *statements = raw_parser(sql, RAW_PARSE_DEFAULT);
 	Walk walk = {.shape = shape};
 
-	shape->sql = pstrdup(sql);
 	shape->tables = list_copy(tables);
 	shape->needs.tables = palloc0(list_length(tables) * sizeof(ByNeed));
 	(void) need_for(&shape->needs, linitial(tables));
 
-	if (list_length(statements) != 1 ||
-		!IsA(linitial_node(RawStmt, statements)->stmt, SelectStmt))
+	if (statement == NULL)
 	{
 		refuse(&walk, BY_CAUSE_UNKNOWN_SQL);
 		return shape;
 	}
-	shape->statement = linitial_node(RawStmt, statements);
 	shape->description_bytes =
-		description_bytes((SelectStmt *) shape->statement->stmt);
+		description_bytes((const SelectStmt *) statement->stmt);
 
-	(void) collect_sources(shape->statement->stmt, &walk);
-	if (shape->refusal == BY_CAUSE_NONE && match_sources(shape))
-		find_needs(&walk);
+	find_sources(statement, &walk);
+	if (walk.locks_rows)
+		refuse(&walk, BY_CAUSE_OWN_WRITE);
+	else if (match_sources(walk.sources, shape))
+		find_needs(statement, &walk);
 	else
 		refuse(&walk, BY_CAUSE_UNKNOWN_SQL);
 	return shape;
+}
+
+/* Makes a statement of this shape read other tables, named in the order of the
+ * needs. */
+void
+by_shape_redirect(const ByShape *shape, RawStmt *statement, char *schema,
+				  char **names)
+{
+	Walk walk = {0};
+	ListCell *source_cell;
+	ListCell *table_cell;
+
+	find_sources(statement, &walk);
+	forboth(source_cell, walk.sources, table_cell, shape->tables)
+	{
+		RangeVar *range = ((Source *) lfirst(source_cell))->range;
+
+		range->schemaname = schema;
+		range->relname = names[position_of(&shape->needs, lfirst(table_cell))];
+	}
 }

@@ -49,9 +49,11 @@ by_journal_attach(void)
 
 	journal = ShmemInitStruct("bypass_yield journal", by_journal_memory_size(),
 							  &found);
+
+	/* All of it, or scans would fault its pages in while they hold the lock.
+	 */
 	if (!found)
-		journal->scans.written = journal->changes.written =
-			journal->trace_written = journal->trace_torn_request = 0;
+		memset(journal, 0, by_journal_memory_size());
 }
 
 static int64

@@ -95,13 +95,14 @@ sub time_hits ()
 	return $pair->discard;
 }
 
+# The median leaves out the rare batch during which a worker prices the table.
 sub round_trips ($pair)
 {
-	my $cost = $pair->relay->measure(
-		sub { pgbench(side($pair, simple => $LOOKUP), '--transactions=1000') }
-	);
+	my $batch =
+	  sub { pgbench(side($pair, simple => $LOOKUP), '--transactions=1000') };
 
-	return $cost->{round_trips} / 1000;
+	return median(map { $pair->relay->measure($batch)->{round_trips} } 1 .. 5)
+	  / 1000;
 }
 
 # The cache is too small for the table, or so many lookups would pay for it.
