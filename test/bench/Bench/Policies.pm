@@ -82,38 +82,31 @@ sub live_row ($size, %settings)
 		'live, answers ' . check_answers($replay, baseline()));
 }
 
+sub cost_table ($size, $granularity)
+{
+	my $uncached = baseline()->{bytes};
+	my $static   = simulate(recording($granularity), $size, 'static');
+	my $quality = $static->{exact} eq 'true' ? 'exact' : 'not proven optimal';
+
+	heading("Cost of $granularity caching, with a cache of $size");
+	return table(
+		[ 'Policy', 'Bypass MB', 'Fetch MB', 'Total MB', 'Source' ],
+		(   map { live_row($size, policy => $_, granularity => $granularity) }
+			  @LIVE_POLICIES),
+		cost_row(
+			'static',               $static,
+			$static->{total_bytes}, "simulated, $quality"),
+		cost_row(
+			'no cache', { bypass_bytes => $uncached, load_bytes => 0 },
+			$uncached, 'live'));
+}
+
+# Whole tables are only put to the test in a cache that can hold the largest.
 sub papers ()
 {
-	my ($size) = cache_sizes();
-	my $uncached = baseline()->{bytes};
-
-	for my $granularity (qw(table column))
+	for my $size (cache_sizes(0.3, 1.25))
 	{
-		heading("Cost of $granularity caching, with a cache of $size");
-		my $static = simulate(recording($granularity), $size, 'static');
-
-		table(
-			[ 'Policy', 'Bypass MB', 'Fetch MB', 'Total MB', 'Source' ],
-			(   map {
-					live_row(
-						$size,
-						policy      => $_,
-						granularity => $granularity)
-				} @LIVE_POLICIES),
-			cost_row(
-				'static',
-				$static,
-				$static->{total_bytes},
-				'simulated, '
-				  . (
-					$static->{exact} eq 'true'
-					? 'exact'
-					: 'not proven optimal')),
-			cost_row(
-				'no cache',
-				{ bypass_bytes => $uncached, load_bytes => 0 },
-				$uncached,
-				'live'));
+		cost_table($size, $_) for qw(table column);
 	}
 	return;
 }

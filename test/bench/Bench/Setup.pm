@@ -33,16 +33,15 @@ sub workload ()
 	return $workload;
 }
 
-# By default 30% and 15% of the remote tables.
-sub cache_sizes ()
+# Those that the user named, or else these shares of the remote tables.
+sub cache_sizes (@shares)
 {
 	return split ' ', $ENV{CACHE_SIZE} if $ENV{CACHE_SIZE};
 
-	my $kb = workload()->table_bytes / 1000;
+	my $kb = workload()->table_bytes / 1024;
 
-	return
-	  map { $_ < 10_000 ? int($_) . 'kB' : int($_ / 1000) . 'MB' } 0.3 * $kb,
-	  0.15 * $kb;
+	return map { $_ < 10_000 ? int($_) . 'kB' : int($_ / 1024) . 'MB' }
+	  map { $_ * $kb } @shares ? @shares : (0.3, 0.2);
 }
 
 # Replays the workload on a pair, then disposes of the pair.
