@@ -299,6 +299,9 @@ claim_copies(ByRoute *route, bool explain_only)
 							explain_only ? leg->scan_obstacle
 										 : by_route_give_up_check(leg),
 							leg->foreign);
+		else if (!by_transaction_afford_locks(leg->copy.relation,
+											  leg->copy.nindexes))
+			by_route_bypass(route, BY_CAUSE_LOCKS, leg->foreign);
 		else if (!by_copy_lock(&leg->copy) ||
 				 !by_memo_copy_is_intact(route->memo, &leg->copy))
 			by_route_bypass(route, BY_CAUSE_COPY_LOST, leg->foreign);

@@ -11,6 +11,8 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/lock.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
@@ -21,6 +23,9 @@
 /* What postgres_fdw sends to set up a session, and around a transaction. */
 #define SESSION_SETUP_BYTES 260
 #define TRANSACTION_BYTES 126
+
+/* How much of the server's lock table one transaction's hits may take. */
+#define LOCK_SHARE 0.25
 
 typedef struct Write
 {
@@ -47,6 +52,8 @@ static uint64 transaction_number = 1;
 static List *writes = NIL;
 static List *comparisons = NIL;
 static List *links = NIL;
+static List *locked_copies = NIL;
+static int copy_locks = 0;
 
 static void
 begin_commit(void)
@@ -101,7 +108,8 @@ on_transaction_event(XactEvent event, void *arg)
 
 	if (writes != NIL)
 		announce_writes();
-	writes = comparisons = NIL;
+	writes = comparisons = locked_copies = NIL;
+	copy_locks = 0;
 	transaction_number++;
 }
 
@@ -187,6 +195,26 @@ const ByComparison *
 by_transaction_comparison(Oid copy)
 {
 	return find_comparison(copy);
+}
+
+/* A hit locks its copy and the indexes too, and must not fail a query that
+ * would have had locks enough. */
+bool
+by_transaction_afford_locks(Oid copy, int nindexes)
+{
+	MemoryContext caller;
+
+	if (list_member_oid(locked_copies, copy))
+		return true;
+	if (copy_locks + 1 + nindexes >
+		LOCK_SHARE * max_locks_per_xact * MaxBackends)
+		return false;
+
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	locked_copies = lappend_oid(locked_copies, copy);
+	MemoryContextSwitchTo(caller);
+	copy_locks += 1 + nindexes;
+	return true;
 }
 
 static Link *

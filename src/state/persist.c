@@ -132,6 +132,7 @@ transfer_copy(Stream *stream, ByCopy *copy)
 {
 	TRANSFER(copy->relation);
 	TRANSFER(copy->filenode);
+	TRANSFER(copy->nindexes);
 	TRANSFER(copy->size_bytes);
 	transfer_traits(stream, &copy->traits);
 	TRANSFER(copy->fingerprint.snapshot);

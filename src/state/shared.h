@@ -82,6 +82,7 @@ typedef struct ByCopy
 {
 	Oid relation; /* InvalidOid if there is no copy */
 	Oid filenode;
+	int nindexes; /* at most */
 	int64 size_bytes;
 	ByTraits traits;
 	ByFingerprint fingerprint;

@@ -249,6 +249,7 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 					copy->traits.default_collation);
 	by_tune_statistics(copy->relation, rows);
 	by_manifest_write(copy->relation, &assembly->manifest);
+	copy->nindexes = list_length(assembly->manifest.indexes);
 	copy->size_bytes = by_copy_size_bytes(copy->relation);
 
 	/* From the commit on, a sweeper would take it for a leftover. */

@@ -177,6 +177,18 @@ subtest 'more copies than the lock table holds' => sub {
 	for_each_number(200, 'TABLE f#');
 	$session->sql('SELECT bypass_yield.wait()');
 	is(copies($session), 200, 'are loaded');
+
+	my $union = join ' UNION ALL ', map { "TABLE f$_" } 1 .. 60;
+	my $hits  = $pair->summary->{hits};
+
+	$session->same_ok($union, 'and read by one query');
+	$hits = $pair->summary->{hits} - $hits;
+	ok($hits > 0 && $hits < 60, "which hits only some: $hits");
+	like(
+		$session->sql("EXPLAIN $union"),
+		qr/raise max_locks_per_transaction/,
+		'and says why');
+	$session->hit_ok('TABLE f60', 'the next transaction starts afresh');
 	is($session->attempt('DROP EXTENSION bypass_yield')->{error},
 		'', 'and do not stop DROP EXTENSION');
 	$session->sql('CREATE EXTENSION bypass_yield');
