@@ -68,6 +68,20 @@ subtest 'names' => sub {
 		'a column that the remote lacks');
 };
 
+subtest 'names that look like constants' => sub {
+	my $query =
+	  q{SELECT count(*) FROM alike WHERE c1 NOT LIKE '"''\\\\%%' AND %s IS NOT NULL};
+
+	$remote->sql(
+		q{CREATE TABLE alike AS SELECT 'x' AS c1, 0 AS c2, 1 AS "1", 2 AS "2", 3 AS "'a'", 4 AS "'b'"}
+	);
+	$pair->import_tables('alike');
+	$local->sql(
+		q{SELECT bypass_yield.load('alike', ARRAY['c1', '1', '''a'''])});
+	$local->hit_ok(sprintf $query, $_)    for qw(c1 "1" "'a'");
+	$local->bypass_ok(sprintf $query, $_) for qw(c2 "2" "'b'");
+};
+
 subtest 'no columns, no rows and no key' => sub {
 	$remote->sql(<<~'EOF');
 		CREATE TABLE bare AS SELECT FROM generate_series(1, 300);
