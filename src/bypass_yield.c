@@ -27,8 +27,10 @@ PGDLLEXPORT void _PG_init(void);
 void
 _PG_init(void)
 {
-	/* The SQL functions say what is missing; pg_upgrade must be able to load
-	 * us regardless. */
+	/*
+	 * The SQL functions say what is missing; pg_upgrade must be able to load
+	 * us regardless.
+	 */
 	if (!process_shared_preload_libraries_in_progress)
 		return;
 

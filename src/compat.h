@@ -95,8 +95,10 @@ by_query_permissions(Query *query)
 	CreateWaitEventSet(TopMemoryContext, nevents)
 #endif
 
-/* The catalog columns with the locale and the rules of a provider other than
- * libc. */
+/*
+ * The catalog columns with the locale and the rules of a provider other than
+ * libc.
+ */
 static inline const char *
 by_collation_locale_columns(int server_version)
 {

@@ -210,8 +210,10 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 	by_rows_int64(rows, row->request);
 	by_rows_text(rows, object_name(row, subject, part));
 
-	/* An object that was never worth pricing gets the least that a load can
-	 * cost. */
+	/*
+	 * An object that was never worth pricing gets the least that a load can
+	 * cost.
+	 */
 	by_rows_int64(rows, priced ? row->size_bytes : BLCKSZ);
 	by_rows_int64(rows, row->yield_bytes);
 	by_rows_int64(rows,

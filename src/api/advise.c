@@ -30,7 +30,8 @@
 static const double fractions[] = {0.02, 0.05, 0.1, 0.2, 0.3,
 								   0.5,	 0.75, 1,	1.25};
 
-/* Recorded sizes are estimates, so advice must hold with this part to spare.
+/*
+ * Recorded sizes are estimates, so advice must hold with this part to spare.
  */
 #define HEADROOM 0.1
 

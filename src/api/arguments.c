@@ -32,8 +32,10 @@ is_cacheable(Oid relation)
 		   by_is_postgres_fdw(by_server_of(relation));
 }
 
-/* The foreign table that the first argument names, or the foreign partitions
- * under it, locked. */
+/*
+ * The foreign table that the first argument names, or the foreign partitions
+ * under it, locked.
+ */
 List *
 by_relation_argument(FunctionCallInfo fcinfo, bool must_own)
 {

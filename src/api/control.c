@@ -86,7 +86,8 @@ by_reset(PG_FUNCTION_ARGS)
 	by_database_reset(MyDatabaseId);
 	by_unlock();
 
-	/* A load that has been called off still reports the bytes that it moved.
+	/*
+	 * A load that has been called off still reports the bytes that it moved.
 	 */
 	by_queue_wait_until_idle();
 	PG_RETURN_VOID();

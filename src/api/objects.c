@@ -119,8 +119,10 @@ read_objects(void)
 	return objects;
 }
 
-/* Starts a row with the object's names, or returns NULL if it is not to be
- * shown. */
+/*
+ * Starts a row with the object's names, or returns NULL if it is not to be
+ * shown.
+ */
 static const BySubject *
 begin_row(ByRows *rows, const Object *object)
 {
@@ -138,7 +140,8 @@ begin_row(ByRows *rows, const Object *object)
 	return subject;
 }
 
-/* The policy's figures are weighed by the cost per byte; the views' are not.
+/*
+ * The policy's figures are weighed by the cost per byte; the views' are not.
  */
 static void
 add_figures(ByRows *rows, const Object *object)

@@ -25,7 +25,8 @@
 #include "api/rows.h"
 #include "state/foreign.h"
 
-/* Until by_rows_end(), the current memory context is emptied after each row.
+/*
+ * Until by_rows_end(), the current memory context is emptied after each row.
  */
 void
 by_rows_begin(ByRows *rows, FunctionCallInfo fcinfo)
@@ -58,8 +59,10 @@ may_read(Oid relation)
 									 ACLMASK_ANY) == ACLCHECK_OK;
 }
 
-/* A PUBLIC mapping is the identity of all who fall back on it, for the tables
- * that they may read. */
+/*
+ * A PUBLIC mapping is the identity of all who fall back on it, for the tables
+ * that they may read.
+ */
 static void
 identify(BySubject *subject)
 {

@@ -19,8 +19,7 @@
 
 typedef struct Bypass
 {
-	FdwRoutine
-		routine; /* first, so that the node's pointer to it leads here */
+	FdwRoutine routine; /* first, so that the node's pointer leads here */
 	const FdwRoutine *original;
 	ByMeter *meter;
 	instr_time waiting_since; /* for a batch; zero if it is not */
@@ -76,7 +75,8 @@ iterate(ForeignScanState *node)
 	return slot;
 }
 
-/* An asynchronous scan waits between this and its next row, and may have none.
+/*
+ * An asynchronous scan waits between this and its next row, and may have none.
  */
 static void
 request(AsyncRequest *async)
@@ -90,8 +90,10 @@ request(AsyncRequest *async)
 	bypass->original->ForeignAsyncRequest(async);
 }
 
-/* Reads to the end of the batch, which is already in memory, to see how long
- * it was. */
+/*
+ * Reads to the end of the batch, which is already in memory, to see how long
+ * it was.
+ */
 static void
 count_unread_rows(ForeignScanState *node)
 {

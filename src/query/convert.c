@@ -268,8 +268,10 @@ next_from_plan(ByConverter *converter, Row *row)
 	return source != NULL;
 }
 
-/* Sets the slot's retrieved columns and leaves the others alone.  False after
- * the last row. */
+/*
+ * Sets the slot's retrieved columns and leaves the others alone.  False after
+ * the last row.
+ */
 bool
 by_converter_next(ByConverter *converter, TupleTableSlot *slot,
 				  MemoryContext row_context)

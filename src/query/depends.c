@@ -15,8 +15,10 @@
 
 #include "query/depends.h"
 
-/* Some of these heed a setting such as extra_float_digits, and yet count as
- * immutable. */
+/*
+ * Some of these heed a setting such as extra_float_digits, and yet count as
+ * immutable.
+ */
 static bool
 writes_text(Node *node, void *context)
 {

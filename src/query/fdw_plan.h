@@ -13,8 +13,7 @@
 typedef struct ByFdwPlan
 {
 	const char *sql;
-	List
-		*retrieved_attrs; /* where in the scan tuple each result column goes */
+	List *retrieved_attrs; /* each result column's place in the scan tuple */
 	int fetch_size;
 } ByFdwPlan;
 

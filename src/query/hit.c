@@ -161,8 +161,10 @@ start_running(Hit *hit)
 		if (!hit->is_replay)
 			by_meter_open(hit->meter);
 
-		/* A short result that is wanted twice is likely to be wanted often, so
-		 * it is kept. */
+		/*
+		 * A short result that is wanted twice is likely to be wanted often, so
+		 * it is kept.
+		 */
 		if (!hit->is_replay || !by_local_rewind(&hit->local))
 		{
 			by_local_stop(&hit->local);
@@ -226,8 +228,10 @@ next_row(ScanState *node)
 	return slot;
 }
 
-/* After a concurrent update of a local row, the pushed-down conditions are
- * tested again. */
+/*
+ * After a concurrent update of a local row, the pushed-down conditions are
+ * tested again.
+ */
 static bool
 recheck_row(ScanState *node, TupleTableSlot *slot)
 {
@@ -243,8 +247,10 @@ execute(CustomScanState *node)
 	return ExecScan(&node->ss, next_row, recheck_row);
 }
 
-/* Computing the rows that a bypass would have fetched in vain is not worth it;
- * the plan's estimate will do. */
+/*
+ * Computing the rows that a bypass would have fetched in vain is not worth it;
+ * the plan's estimate will do.
+ */
 static void
 estimate_unread_rows(const Hit *hit)
 {

@@ -76,8 +76,10 @@ analyze(const ByRoute *route)
 		types[i] = exprType(list_nth(parameters, i));
 	setup_parse_fixed_parameters(state, types, list_length(parameters));
 
-	/* The user need not have USAGE on our schema.  Only built-in code runs
-	 * here. */
+	/*
+	 * The user need not have USAGE on our schema.  Only built-in code runs
+	 * here.
+	 */
 	GetUserIdAndSecContext(&user, &security_context);
 	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
 						   security_context | SECURITY_LOCAL_USERID_CHANGE |
@@ -138,7 +140,8 @@ copy_to_memo(const ByRoute *route, ByLocalPlan plan)
 	return plan;
 }
 
-/* A view's copy has the rows in the view's order, which workers would shuffle.
+/*
+ * A view's copy has the rows in the view's order, which workers would shuffle.
  */
 static bool
 may_read_sorted_view(const ByRoute *route)
@@ -259,8 +262,10 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 		by_session_leave(nest_level);
 }
 
-/* NULL after the last row.  If the plan needs the remote's settings, the
- * caller makes them. */
+/*
+ * NULL after the last row.  If the plan needs the remote's settings, the
+ * caller makes them.
+ */
 TupleTableSlot *
 by_local_next(const ByLocalScan *local)
 {

@@ -267,8 +267,10 @@ by_memo_shape(ByMemo *memo, const char *sql, List *tables)
 	return add_statement(memo, bucket, pattern, shape)->shape;
 }
 
-/* Where to keep the statement's plan; NULL until the statement has been seen
- * to repeat, as most never do. */
+/*
+ * Where to keep the statement's plan; NULL until the statement has been seen
+ * to repeat, as most never do.
+ */
 ByLocalPlan *
 by_memo_plan(ByMemo *memo, const ByShape *shape, const char *sql)
 {

@@ -41,8 +41,10 @@ record_at_abort(void *arg)
 	by_meter_finish(arg);
 }
 
-/* A scan that is cancelled, or whose statement fails, has still moved its
- * bytes. */
+/*
+ * A scan that is cancelled, or whose statement fails, has still moved its
+ * bytes.
+ */
 ByMeter *
 by_meter_create(const ByRoute *route)
 {

@@ -20,8 +20,10 @@ typedef struct ByMeter
 	MemoryContextCallback on_abort;
 	bool is_used;
 
-	/* The remote statement in hand.  postgres_fdw may replay its rows from
-	 * memory. */
+	/*
+	 * The remote statement in hand.  postgres_fdw may replay its rows from
+	 * memory.
+	 */
 	bool is_open;
 	bool is_exhausted;
 	int64 position;

@@ -17,8 +17,10 @@
 
 #include "query/patience.h"
 
-/* Zero if the scan lacks more than loads with a deadline ahead; -1 if it lacks
- * nothing. */
+/*
+ * Zero if the scan lacks more than loads with a deadline ahead; -1 if it lacks
+ * nothing.
+ */
 static long
 time_left_ms(const ByNeeds *needs, ByTable **tables, TimestampTz own_deadline)
 {

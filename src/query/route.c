@@ -109,8 +109,10 @@ is_within(TimestampTz then, TimestampTz now, int64 limit_ms)
 	return then <= now && now - then < limit_ms * 1000;
 }
 
-/* An ordinary owner can vouch for the rows, but cannot put off a remote
- * REVOKE. */
+/*
+ * An ordinary owner can vouch for the rows, but cannot put off a remote
+ * REVOKE.
+ */
 static bool
 is_access_fresh(const ByLeg *leg, int64 limit_ms, TimestampTz now)
 {
@@ -167,8 +169,10 @@ legs_share_a_moment(const ByRoute *route)
 	return true;
 }
 
-/* Returns what stands in the way of the leg's check, if anything.  Needs the
- * lock. */
+/*
+ * Returns what stands in the way of the leg's check, if anything.  Needs the
+ * lock.
+ */
 static ByCause
 plan_check(ByLeg *leg, const ByTable *table, TimestampTz now)
 {
@@ -184,8 +188,10 @@ plan_check(ByLeg *leg, const ByTable *table, TimestampTz now)
 	if (!by_upkeep_check_pays(table, now))
 		return BY_CAUSE_CHECK_UNPAID;
 
-	/* The remote must see a serializable transaction read the table, to find
-	 * its conflicts. */
+	/*
+	 * The remote must see a serializable transaction read the table, to find
+	 * its conflicts.
+	 */
 	leg->may_skip_scan = copy->traits.transactional &&
 						 copy->fingerprint.snapshot != 0 &&
 						 !IsolationIsSerializable();
@@ -214,8 +220,10 @@ plan_checks(ByRoute *route, ByTable **tables, TimestampTz now)
 
 		all_immutable &= leg->foreign->config.immutable;
 
-		/* postgres_fdw keeps one remote snapshot for the whole transaction, so
-		 * a comparison lasts. */
+		/*
+		 * postgres_fdw keeps one remote snapshot for the whole transaction, so
+		 * a comparison lasts.
+		 */
 		if (comparison && !comparison->matches)
 			obstacle = BY_CAUSE_OTHER_SNAPSHOT;
 		else if (comparison && comparison->made_at > tables[i]->invalidated_at)
@@ -267,7 +275,8 @@ by_route_give_up_check(const ByLeg *leg)
 	ByTableKey key = by_table_key(leg->foreign);
 	ByTable *table;
 
-	/* A worker's check is no use to those who need one in their own snapshot.
+	/*
+	 * A worker's check is no use to those who need one in their own snapshot.
 	 */
 	if (leg->scan_obstacle != BY_CAUSE_CHECK_SLOW ||
 		IsolationUsesXactSnapshot() ||
@@ -339,8 +348,10 @@ choose(ByRoute *route, const PlannedStmt *statement, bool explain_only)
 	}
 }
 
-/* The scan's tables in range table order; NIL if the scan is none of our
- * business. */
+/*
+ * The scan's tables in range table order; NIL if the scan is none of our
+ * business.
+ */
 static List *
 find_tables(ByRoute *route, const PlannedStmt *statement)
 {
@@ -370,8 +381,10 @@ find_tables(ByRoute *route, const PlannedStmt *statement)
 	return tables;
 }
 
-/* NULL for the scans of other wrappers, and for those that postgres_fdw will
- * refuse. */
+/*
+ * NULL for the scans of other wrappers, and for those that postgres_fdw will
+ * refuse.
+ */
 ByRoute *
 by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 				ByMemo *memo, bool explain_only)

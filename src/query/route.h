@@ -26,8 +26,7 @@ typedef struct ByLeg
 	TimestampTz routed_at;
 	ByDue due;
 	bool may_skip_scan;
-	ByCause
-		scan_obstacle; /* why a check may not read the table, if it may not */
+	ByCause scan_obstacle; /* what keeps a check from reading the table */
 	List *check_columns;
 } ByLeg;
 

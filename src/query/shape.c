@@ -67,8 +67,10 @@ collect_sources(Node *node, Walk *walk)
 	{
 		Source *source = palloc0(sizeof(Source));
 
-		/* A table alone in a subquery has no alias, and lends the subquery its
-		 * number. */
+		/*
+		 * A table alone in a subquery has no alias, and lends the subquery its
+		 * number.
+		 */
 		source->range = (RangeVar *) node;
 		if (source->range->alias)
 			source->number = alias_number(source->range->alias);
@@ -93,8 +95,10 @@ compare_sources(const ListCell *a, const ListCell *b)
 		   ((const Source *) lfirst(b))->number;
 }
 
-/* The numbers are range table indexes less an offset, so this is the order of
- * the shape's tables. */
+/*
+ * The numbers are range table indexes less an offset, so this is the order of
+ * the shape's tables.
+ */
 static void
 find_sources(const RawStmt *statement, Walk *walk)
 {
@@ -174,7 +178,8 @@ source_of(const Walk *walk, const ColumnRef *column)
 	return NULL;
 }
 
-/* What is done with a subquery's column is done with the expression behind it.
+/*
+ * What is done with a subquery's column is done with the expression behind it.
  */
 static void
 note_subquery_column(const Walk *walk, const ColumnRef *column)
@@ -335,7 +340,8 @@ continues_name(char c)
 	return isalnum((unsigned char) c) || c == '_' || c == '$';
 }
 
-/* postgres_fdw doubles a quote within quotes, which reads here as two strings.
+/*
+ * postgres_fdw doubles a quote within quotes, which reads here as two strings.
  */
 static const char *
 after_quotes(const char *opening)
@@ -345,8 +351,10 @@ after_quotes(const char *opening)
 	return closing ? closing + 1 : opening + strlen(opening);
 }
 
-/* The SQL with its constants blanked out, at a fraction of the cost of
- * parsing. */
+/*
+ * The SQL with its constants blanked out, at a fraction of the cost of
+ * parsing.
+ */
 char *
 by_shape_pattern(const char *sql)
 {
@@ -418,8 +426,10 @@ by_shape_analyze(const RawStmt *statement, List *tables)
 	return shape;
 }
 
-/* Makes a statement of this shape read other tables, named in the order of the
- * needs. */
+/*
+ * Makes a statement of this shape read other tables, named in the order of the
+ * needs.
+ */
 void
 by_shape_redirect(const ByShape *shape, RawStmt *statement, char *schema,
 				  char **names)

@@ -171,7 +171,8 @@ start_routed(QueryDesc *query, int eflags)
 		query->plannedstmt = plan_with_hits(&routing);
 	MemoryContextSwitchTo(caller);
 
-	/* The copy goes with the executor's state, which the descriptor outlives.
+	/*
+	 * The copy goes with the executor's state, which the descriptor outlives.
 	 */
 	start_next(query, eflags);
 	query->plannedstmt = original;

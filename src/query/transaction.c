@@ -42,8 +42,10 @@ typedef struct Link
 	bool has_connected;
 	TimestampTz logged_in_at; /* when a check last went through it */
 
-	/* The latest transactions in which it was used, or would have been but for
-	 * a hit. */
+	/*
+	 * The latest transactions in which it was used, or would have been but for
+	 * a hit.
+	 */
 	uint64 used_in;
 	uint64 scanned_in;
 } Link;
@@ -197,8 +199,10 @@ by_transaction_comparison(Oid copy)
 	return find_comparison(copy);
 }
 
-/* A hit locks its copy and the indexes too, and must not fail a query that
- * would have had locks enough. */
+/*
+ * A hit locks its copy and the indexes too, and must not fail a query that
+ * would have had locks enough.
+ */
 bool
 by_transaction_afford_locks(Oid copy, int nindexes)
 {
@@ -260,8 +264,10 @@ by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan)
 	return bytes;
 }
 
-/* A session that is connected goes on working after a password changes, as
- * with postgres_fdw. */
+/*
+ * A session that is connected goes on working after a password changes, as
+ * with postgres_fdw.
+ */
 void
 by_link_note_login(Oid mapping)
 {

@@ -19,8 +19,7 @@ typedef struct Operations
 {
 	const char *const *names;
 	ByUse use;
-	bool passes_on; /* whatever is done with the result is done with the
-					   operands */
+	bool passes_on; /* the result's use applies to the operands */
 } Operations;
 
 static const char *const equalities[] = {"=",
@@ -194,8 +193,10 @@ may_compute_text(Node *node, void *context)
 	return true;
 }
 
-/* Notes where the node depends on the remote's settings without a column to
- * show it. */
+/*
+ * Notes where the node depends on the remote's settings without a column to
+ * show it.
+ */
 void
 by_use_note_settings(const Node *node, ByNeeds *needs)
 {

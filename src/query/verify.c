@@ -91,8 +91,10 @@ ask_remote(const ByLeg *leg, Oid user, const char *sql)
 	return reply;
 }
 
-/* If the check no longer makes sense to the remote, the table is not as it
- * was. */
+/*
+ * If the check no longer makes sense to the remote, the table is not as it
+ * was.
+ */
 static ByCheckOutcome
 outcome_of_error(int sqlstate)
 {
@@ -188,8 +190,10 @@ check(ByLeg *leg, Oid user, ByCheckKind kind)
 	TimestampTz started_at = GetCurrentTimestamp();
 	int64 bytes = 0;
 
-	/* The remote snapshot and the connection may be as old as the transaction
-	 * and the session. */
+	/*
+	 * The remote snapshot and the connection may be as old as the transaction
+	 * and the session.
+	 */
 	ByCheckResult result = {.snapshot = leg->copy.fingerprint.snapshot,
 							.as_of = GetCurrentTransactionStartTimestamp(),
 							.logged_in_at = MyStartTimestamp};
@@ -212,8 +216,10 @@ check_content(ByLeg *leg, Oid user)
 {
 	bool may_scan = leg->scan_obstacle == BY_CAUSE_NONE;
 
-	/* The snapshot test alone is the shorter statement, but settles nothing on
-	 * a busy remote. */
+	/*
+	 * The snapshot test alone is the shorter statement, but settles nothing on
+	 * a busy remote.
+	 */
 	if (leg->may_skip_scan && (leg->copy.remote_is_idle || !may_scan))
 	{
 		ByCheckOutcome outcome = check(leg, user, BY_TRY_SNAPSHOT);
@@ -252,8 +258,10 @@ verify_leg(ByLeg *leg, Oid user)
 	return BY_CAUSE_NONE;
 }
 
-/* Runs the checks that are due, and turns the hit into a bypass unless all
- * succeed. */
+/*
+ * Runs the checks that are due, and turns the hit into a bypass unless all
+ * succeed.
+ */
 void
 by_verify(ByRoute *route)
 {

@@ -26,8 +26,10 @@
 #include "query/writes.h"
 #include "state/foreign.h"
 
-/* A running statement that may route rows to partitions that its plan does not
- * name. */
+/*
+ * A running statement that may route rows to partitions that its plan does not
+ * name.
+ */
 typedef struct Router
 {
 	dlist_node link;
@@ -132,8 +134,10 @@ forget_router(void *arg)
 	dlist_delete(&((Router *) arg)->link);
 }
 
-/* Looking at the partitions that get rows is cheaper, and more exact, than
- * listing them all. */
+/*
+ * Looking at the partitions that get rows is cheaper, and more exact, than
+ * listing them all.
+ */
 void
 by_writes_watch_routing(const QueryDesc *query)
 {
@@ -151,8 +155,10 @@ by_writes_watch_routing(const QueryDesc *query)
 	dlist_push_head(&routers, &router->link);
 }
 
-/* Has this transaction written to the server, counting the statements still
- * running? */
+/*
+ * Has this transaction written to the server, counting the statements still
+ * running?
+ */
 bool
 by_writes_reach(Oid server)
 {
@@ -187,8 +193,10 @@ note_copy_target(const CopyStmt *statement)
 		by_transaction_note_write(relation, false);
 }
 
-/* COPY is noted before it runs, for its triggers, and again once its locks
- * have settled the name. */
+/*
+ * COPY is noted before it runs, for its triggers, and again once its locks
+ * have settled the name.
+ */
 static void
 process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 				ProcessUtilityContext context, ParamListInfo params,

@@ -97,8 +97,10 @@ precedes(const ByChunk *a, const ByChunk *b)
 	return a->range != b->range ? a->range < b->range : a->member < b->member;
 }
 
-/* For each wanted chunk, the number of its first row in the copy, or
- * BY_CHUNK_IS_NEW. */
+/*
+ * For each wanted chunk, the number of its first row in the copy, or
+ * BY_CHUNK_IS_NEW.
+ */
 int64 *
 by_chunks_locate(const ByManifest *wanted, const ByManifest *held)
 {

@@ -39,7 +39,8 @@ collations_sql(int server_version, const char *condition)
 		by_database_locale_columns(server_version), condition);
 }
 
-/* The oldest local collation that meets the condition and follows the recipe.
+/*
+ * The oldest local collation that meets the condition and follows the recipe.
  */
 static Oid
 find_local(const char *condition, const char *recipe, const char *version)
@@ -119,7 +120,8 @@ by_collations_match(ByConnection *connection, List *remote_collations)
 	return matches;
 }
 
-/* A collation that the remote did not describe is taken to be the worst kind.
+/*
+ * A collation that the remote did not describe is taken to be the worst kind.
  */
 const ByCollationMatch *
 by_collation_find(List *matches, Oid remote)

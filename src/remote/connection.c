@@ -5,7 +5,7 @@
  *
  * No call blocks in libpq: every wait is on the latch too, and has a
  * time-out.  The exception is the look-up of a host name, which libpq leaves
- *to the resolver.  After an error the owner closes the connection.
+ * to the resolver.  After an error the owner closes the connection.
  *
  *-------------------------------------------------------------------------
  */
@@ -305,7 +305,8 @@ result_bytes(const PGresult *result)
 			   : bytes + BY_WIRE_COMPLETION_BYTES;
 }
 
-/* False once the statement has no more results; the last is then still kept.
+/*
+ * False once the statement has no more results; the last is then still kept.
  */
 static bool
 receive(ByConnection *connection)

@@ -31,13 +31,14 @@ typedef struct ByConnection
 	char server_name[NAMEDATALEN];
 	TimestampTz opened_at;
 	int64 bytes;	   /* both ways, since the owner last zeroed it */
-	int64 patience_ms; /* on top of network_timeout, for remote work that sends
-						  nothing */
+	int64 patience_ms; /* beyond network_timeout, for silent remote work */
 
 	bool has_answered; /* a statement, and not just the login */
 
-	/* Called each second of a wait, and when the latch is set; may raise an
-	 * error. */
+	/*
+	 * Called each second of a wait, and when the latch is set; may raise an
+	 * error.
+	 */
 	void (*on_wake)(void);
 } ByConnection;
 

@@ -22,7 +22,8 @@
 #define OLDEST_REMOTE_VERSION 150000
 #define DESCRIBE_ATTEMPTS 3
 
-/* A slow remote disk, for time-outs on statements that read the whole table.
+/*
+ * A slow remote disk, for time-outs on statements that read the whole table.
  */
 #define SLOWEST_BLOCKS_PER_MS 2
 
@@ -164,8 +165,10 @@ describe_table(ByConnection *connection, ByDescription *description)
 	if (is_true(result, TABLE_HAS_FOREIGN_MEMBER))
 		description->refusal = BY_CAUSE_RELATION_KIND;
 
-	/* System catalogs are updated in place, and a crash empties an unlogged
-	 * table. */
+	/*
+	 * System catalogs are updated in place, and a crash empties an unlogged
+	 * table.
+	 */
 	traits->fully_readable = is_true(result, TABLE_IS_READABLE);
 	traits->chunked =
 		traits->fully_readable && is_true(result, TABLE_IS_USER_HEAP);
@@ -229,8 +232,10 @@ indexed_tables_sql(const ByDescription *description)
 								: psprintf("ARRAY[%s]", relation);
 }
 
-/* A row of numbers for each column, or NULL.  The lowest OID under a domain is
- * its base type's. */
+/*
+ * A row of numbers for each column, or NULL.  The lowest OID under a domain is
+ * its base type's.
+ */
 static char *
 columns_sql(const ByDescription *description)
 {
@@ -315,8 +320,10 @@ describe_columns(ByConnection *connection, ByDescription *description)
 					 PQgetvalue(result, i, 0));
 }
 
-/* The text of an opaque value can change with its type, so that is part of the
- * definition. */
+/*
+ * The text of an opaque value can change with its type, so that is part of the
+ * definition.
+ */
 static void
 describe_opaque_types(ByConnection *connection, ByDescription *description)
 {

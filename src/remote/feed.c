@@ -1,8 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * feed.c
- *	  Fetches columns of a remote table to a temporary file, and reads them
- *back.
+ *	  Fetches remote columns to a temporary file, and reads them back.
  *
  * With the file in between, no local transaction is open while the link is
  * slow or silent, and memory holds one piece at a time.  The file is closed
@@ -302,8 +301,10 @@ pay_for_bandwidth(ByConnection *connection, int64 bytes)
 	by_connection_sleep(connection, paid_until);
 }
 
-/* Merely reading slowly would let the remote fill the socket buffers at full
- * speed. */
+/*
+ * Merely reading slowly would let the remote fill the socket buffers at full
+ * speed.
+ */
 static void
 fetch_paced(ByFeed *feed, ByConnection *connection,
 			const ByFeedRequest *request)
@@ -365,8 +366,10 @@ by_feed_fetch(ByConnection *connection, const ByFeedRequest *request)
 	else
 		fetch_streaming(feed, connection, request);
 
-	/* One snapshot gives one answer, unless a row security policy is not as
-	 * stable as it claims. */
+	/*
+	 * One snapshot gives one answer, unless a row security policy is not as
+	 * stable as it claims.
+	 */
 	if (request->manifest && feed->rows != wanted_rows(request))
 		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 				errmsg("remote table %s changed within one snapshot",

@@ -1,8 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * feed.h
- *	  Fetches columns of a remote table to a temporary file, and reads them
- *back.
+ *	  Fetches remote columns to a temporary file, and reads them back.
  *
  *-------------------------------------------------------------------------
  */

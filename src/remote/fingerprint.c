@@ -50,8 +50,10 @@ by_sql_columns_hash(StringInfo sql, const ByForeignTable *foreign)
 		by_sql_regclass(foreign));
 }
 
-/* What changes the text of enums and composite values without touching a row.
- * Never zero. */
+/*
+ * What changes the text of enums and composite values without touching a row.
+ * Never zero.
+ */
 void
 by_sql_types_hash(StringInfo sql)
 {
@@ -132,8 +134,10 @@ by_sql_hash_sum(StringInfo sql, const char *row_hash)
 					 (long long) BY_HASH_MODULUS);
 }
 
-/* The remote names of the columns that the copy's content hash covers.  Needs
- * the lock. */
+/*
+ * The remote names of the columns that the copy's content hash covers.  Needs
+ * the lock.
+ */
 List *
 by_check_columns(const ByTable *table, const ByForeignTable *foreign)
 {
@@ -191,8 +195,10 @@ append_snapshot_test(StringInfo sql, const ByCopy *copy)
 					 (long long) copy->fingerprint.snapshot);
 }
 
-/* The definition is tested first, so that a view that has become volatile is
- * not run. */
+/*
+ * The definition is tested first, so that a view that has become volatile is
+ * not run.
+ */
 static void
 append_content_test(StringInfo sql, const ByForeignTable *foreign,
 					const ByCopy *copy, List *column_names)

@@ -13,7 +13,8 @@
 #include "state/foreign.h"
 #include "state/upkeep.h"
 
-/* Row hashes are added up modulo this, so that chunks add up to their table.
+/*
+ * Row hashes are added up modulo this, so that chunks add up to their table.
  */
 #define BY_HASH_MODULUS (INT64CONST(1) << 62)
 

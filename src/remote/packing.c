@@ -112,8 +112,10 @@ take_element(StringInfo piece)
 	return take_bytes(piece, Max(length, 0));
 }
 
-/* The piece must stay in place while it is unpacked, with a byte to spare
- * after it. */
+/*
+ * The piece must stay in place while it is unpacked, with a byte to spare
+ * after it.
+ */
 void
 by_unpackers_load(ByUnpacker *unpackers, int ncolumns, StringInfo piece,
 				  int64 rows)
@@ -140,8 +142,10 @@ by_unpackers_load(ByUnpacker *unpackers, int ncolumns, StringInfo piece,
 	}
 	pq_getmsgend(piece);
 
-	/* The lengths have been read, so the last value of each text can end where
-	 * the next began. */
+	/*
+	 * The lengths have been read, so the last value of each text can end where
+	 * the next began.
+	 */
 	for (int i = 0; i < ncolumns; i++)
 	{
 		if (unpackers[i].column->type.packing == BY_PACK_TEXT)

@@ -29,8 +29,10 @@ is_stored_as_text(const ByRemoteType *type)
 		   (type->local_type == TEXTOID || type->local_type == VARCHAROID);
 }
 
-/* The sum of the column's lengths, or for a fixed width, the count of its
- * values. */
+/*
+ * The sum of the column's lengths, or for a fixed width, the count of its
+ * values.
+ */
 static void
 append_measure(StringInfo sql, const ByRemoteColumn *column, int position)
 {

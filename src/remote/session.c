@@ -27,8 +27,10 @@ static const Setting settings[] = {
 	{"extra_float_digits", "3"},
 };
 
-/* Those that postgres_fdw leaves alone, and that a local session may have
- * changed. */
+/*
+ * Those that postgres_fdw leaves alone, and that a local session may have
+ * changed.
+ */
 static const Setting defaults[] = {
 	{"array_nulls", "on"},
 	{"quote_all_identifiers", "off"},
@@ -45,7 +47,8 @@ by_session_append_settings(StringInfo sql)
 						 settings[i].value);
 }
 
-/* For the life of a worker, which reads values that were written under them.
+/*
+ * For the life of a worker, which reads values that were written under them.
  */
 void
 by_session_adopt(void)

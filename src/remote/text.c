@@ -97,7 +97,8 @@ list_collations(const ByDescription *description)
 	return used;
 }
 
-/* Sets the encoding and default collation, and limits the use of each column.
+/*
+ * Sets the encoding and default collation, and limits the use of each column.
  */
 void
 by_describe_text(ByConnection *connection, ByDescription *description)

@@ -24,8 +24,10 @@ typedef struct FixedType
 	const char *send_function;
 } FixedType;
 
-/* Not interval: its infinities would pass for finite values on an older
- * server. */
+/*
+ * Not interval: its infinities would pass for finite values on an older
+ * server.
+ */
 static const FixedType fixed_types[] = {
 	{BOOLOID, 1, "boolsend"},
 	{CHAROID, 1, "charsend"},
@@ -67,8 +69,10 @@ classify(Oid type)
 		case ACLITEMOID:
 			return BY_TYPE_CATALOG;
 
-			/* The text of these is read under local settings, or loses its
-			 * nesting. */
+			/*
+			 * The text of these is read under local settings, or loses its
+			 * nesting.
+			 */
 		case XMLOID:
 		case TSQUERYOID:
 			return BY_TYPE_OPAQUE;

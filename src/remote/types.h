@@ -18,8 +18,7 @@ typedef enum ByPacking
 typedef enum ByTypeClass
 {
 	BY_TYPE_NATIVE, /* the same type exists here */
-	BY_TYPE_OPAQUE, /* kept as the remote's text, which can only be handed on
-					 */
+	BY_TYPE_OPAQUE, /* kept as the remote's text, only to be handed on */
 	BY_TYPE_CATALOG /* its text names catalog entries, and changes with them */
 } ByTypeClass;
 

@@ -144,8 +144,10 @@ apply_row(ByConfig *config, const Datum *values, const bool *nulls)
 			TextDatumGetCString(values[CONFIG_NOTIFY_CHANNEL]);
 }
 
-/* Reads as from a catalog: the latest committed row, whatever the isolation
- * level. */
+/*
+ * Reads as from a catalog: the latest committed row, whatever the isolation
+ * level.
+ */
 static void
 apply_table(ByConfig *config, const char *name, RegProcedure equals, Datum key)
 {
@@ -228,8 +230,10 @@ by_config_granularity(const ByConfig *config)
 								   : (ByGranularity) by_granularity;
 }
 
-/* Runs a statement of our own on the configuration; the caller has checked the
- * right to. */
+/*
+ * Runs a statement of our own on the configuration; the caller has checked the
+ * right to.
+ */
 void
 by_config_write(const char *sql, int nargs, Oid *types, Datum *values,
 				const char *nulls)

@@ -40,8 +40,7 @@ typedef struct ByForeignTable
 	char *remote_schema;
 	char *remote_table;
 	char *remote_name; /* qualified and quoted */
-	uint64
-		signature; /* changes when a copy would no longer be of this table */
+	uint64 signature;  /* changes when a copy would be of another table */
 	int natts;
 	ByForeignColumn *columns;
 	ByConfig config;

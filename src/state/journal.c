@@ -50,7 +50,8 @@ by_journal_attach(void)
 	journal = ShmemInitStruct("bypass_yield journal", by_journal_memory_size(),
 							  &found);
 
-	/* All of it, or scans would fault its pages in while they hold the lock.
+	/*
+	 * All of it, or scans would fault its pages in while they hold the lock.
 	 */
 	if (!found)
 		memset(journal, 0, by_journal_memory_size());
@@ -97,8 +98,10 @@ by_journal_sample(const ByDatabase *database, TimestampTz now)
 					  counters->validation_bytes};
 }
 
-/* Keeps the samples evenly spread by dropping every other one when they run
- * out. */
+/*
+ * Keeps the samples evenly spread by dropping every other one when they run
+ * out.
+ */
 static void
 extend_history(ByDatabase *database, TimestampTz now)
 {

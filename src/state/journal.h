@@ -60,8 +60,10 @@ extern void by_journal_trace(const ByScan *scan, int64 yield_bytes,
 							 TimestampTz now);
 extern BySample by_journal_sample(const ByDatabase *database, TimestampTz now);
 
-/* These take the lock, and return copies of this database's records, oldest
- * first. */
+/*
+ * These take the lock, and return copies of this database's records, oldest
+ * first.
+ */
 extern ByDecision *by_journal_read_decisions(int *count);
 extern ByTraceRow *by_journal_read_trace(int *count);
 

@@ -28,8 +28,10 @@
 
 #define DELAY_SMOOTHING 0.25
 
-/* A whole table weighs by its attributes in the scan, as if each were this
- * wide. */
+/*
+ * A whole table weighs by its attributes in the scan, as if each were this
+ * wide.
+ */
 #define ATTRIBUTE_WEIGHT 8.0
 
 /* Static, because a scan is also recorded while its transaction aborts. */
@@ -186,8 +188,10 @@ add_own_object(ByScan *scan, const ByTable *table, const ByNeed *need)
 				   need->ncolumns == 0 ? ATTRIBUTE_WEIGHT : 0);
 }
 
-/* How far the scan's missing objects are from paying, for EXPLAIN.  Needs the
- * lock. */
+/*
+ * How far the scan's missing objects are from paying, for EXPLAIN.  Needs the
+ * lock.
+ */
 ByVerdict
 by_ledger_standing(const ByNeeds *needs)
 {
@@ -245,8 +249,10 @@ follow_granularity(ByTable *table, const ByNeed *need)
 		by_budget_set_whole(table, whole);
 }
 
-/* Lists the scan's objects, tracking those that are new.  False if there is no
- * room. */
+/*
+ * Lists the scan's objects, tracking those that are new.  False if there is no
+ * room.
+ */
 static bool
 track_objects(ByScanRecord *record, ByScan *scan)
 {
@@ -284,8 +290,10 @@ is_price_due(const ByColumn *column)
 		return table->bypassed_bytes >=
 			   REPRICING_FACTOR * table->priced_at_bytes + REPRICING_BYTES;
 
-	/* With no room, the only use of the trace is advice, which needs every
-	 * size. */
+	/*
+	 * With no room, the only use of the trace is advice, which needs every
+	 * size.
+	 */
 	if (table->pinned || by_shared->capacity_bytes == 0 ||
 		by_cache_is_inline(by_cache, column->object))
 		return true;
@@ -330,8 +338,10 @@ charge_tables(const ByScanRecord *record, bool has_columns, TimestampTz now)
 	}
 }
 
-/* A refusal rests on a description of the remote table, which may be out of
- * date. */
+/*
+ * A refusal rests on a description of the remote table, which may be out of
+ * date.
+ */
 static void
 reconsider_refusal(const ByScanRecord *record, TimestampTz now)
 {
@@ -389,8 +399,10 @@ by_ledger_record(ByScanRecord *record)
 	{
 		by_shared->requests++;
 
-		/* Only a scan that a copy could have answered is the policy's
-		 * business. */
+		/*
+		 * Only a scan that a copy could have answered is the policy's
+		 * business.
+		 */
 		if (by_cause_is_chargeable(record->reason.cause))
 			account(record, now);
 		else if (record->reason.cause == BY_CAUSE_REDEFINED ||

@@ -52,7 +52,8 @@ typedef struct Header
 	int32 ntables;
 } Header;
 
-/* Comes before a table, so that one for which there is no room can be skipped.
+/*
+ * Comes before a table, so that one for which there is no room can be skipped.
  */
 typedef struct TableHeader
 {

@@ -4,9 +4,9 @@
  *	  What objects cost on disk and on the link, as the policy is told it.
  *
  * Prices are estimates from row counts and widths.  Once there is a copy,
- * the sizes of its objects are scaled to add up to its real size.  The table's
- *own object then bears the indexes, which would make the keys that all scans
- *need look like the columns least worth their room.
+ * the sizes of its objects are scaled to add up to its real size.  The
+ * table's own object then bears the indexes, which would make the keys that
+ * all scans need look like the columns least worth their room.
  *
  *-------------------------------------------------------------------------
  */

@@ -54,8 +54,10 @@ by_queue_work(ByTable *table, int work)
 	table->work |= work;
 }
 
-/* Takes the given kinds of work off the queue, and returns those that were on
- * it. */
+/*
+ * Takes the given kinds of work off the queue, and returns those that were on
+ * it.
+ */
 int
 by_queue_take(ByTable *table, int work)
 {
@@ -112,8 +114,10 @@ by_queue_review(Oid database)
 	by_queue_sweep(database);
 }
 
-/* Gives up the table's loads and their reservations.  What was evicted must
- * still go. */
+/*
+ * Gives up the table's loads and their reservations.  What was evicted must
+ * still go.
+ */
 void
 by_queue_abandon(ByTable *table)
 {

@@ -120,8 +120,10 @@ is_expendable(const ByColumn *column, bool insist)
 	return insist || by_cache_prunable(by_cache, column->object);
 }
 
-/* Frees one slot by a clock sweep.  With "insist", any uncached object will
- * do. */
+/*
+ * Frees one slot by a clock sweep.  With "insist", any uncached object will
+ * do.
+ */
 static bool
 prune(bool needs_table, bool insist)
 {
@@ -280,7 +282,8 @@ by_column_find(const ByTable *table, AttrNumber attnum)
 	return hash_search(by_columns, &key, HASH_FIND, NULL);
 }
 
-/* NULL if there is no free slot.  The table's list stays in order of attnum.
+/*
+ * NULL if there is no free slot.  The table's list stays in order of attnum.
  */
 ByColumn *
 by_column_add(ByTable *table, AttrNumber attnum)
@@ -329,8 +332,10 @@ by_column_track(ByTable *table, const ByForeignTable *foreign,
 			(float4) (declared->declared_width > 0 ? declared->declared_width
 												   : UNSAMPLED_WIDTH);
 
-		/* With the row count known, a fixed width needs no question to the
-		 * remote. */
+		/*
+		 * With the row count known, a fixed width needs no question to the
+		 * remote.
+		 */
 		column->priced = table->self.priced && declared->declared_width > 0;
 		by_prices_publish_column(column);
 	}

@@ -43,8 +43,10 @@ typedef enum StalenessOrigin
 static int max_staleness_ms = DEFAULT_STALENESS_MS;
 static StalenessOrigin staleness_origin = SET_FOR_SERVER;
 
-/* The value that this session was given, above which an ordinary role may not
- * go. */
+/*
+ * The value that this session was given, above which an ordinary role may not
+ * go.
+ */
 static int ceiling_ms = DEFAULT_STALENESS_MS;
 static GucSource ceiling_source = PGC_S_DEFAULT;
 

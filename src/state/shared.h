@@ -56,11 +56,12 @@ typedef struct ByTraits
 	bool chunked;		 /* its rows have a ctid and xmin that we may read */
 	bool computed;		 /* a view, or under row security */
 	bool transactional;	 /* changes only when something commits */
-	bool fully_readable; /* SELECT is granted on the table, not just on columns
-						  */
+	bool fully_readable; /* has SELECT on the table, not just on columns */
 
-	/* The remote session's settings.  Where one has no local equal, it is zero
-	 * or empty. */
+	/*
+	 * The remote session's settings.  Where one has no local equal, it is zero
+	 * or empty.
+	 */
 	int encoding;
 	Oid default_collation;
 	bool escapes_bytea;
@@ -88,7 +89,8 @@ typedef struct ByCopy
 	ByFingerprint fingerprint;
 	bool used_password;
 
-	/* The remote held these rows from the first time to the second, at least.
+	/*
+	 * The remote held these rows from the first time to the second, at least.
 	 */
 	TimestampTz current_since;
 	TimestampTz validated_at;
@@ -171,9 +173,8 @@ typedef struct ByTable
 	ByTraits traits; /* as last described, once priced */
 	ByCause refusal;
 	double estimated_rows;
-	double
-		estimate_factor; /* above one once a load has outgrown its estimate */
-	double disk_factor;	 /* the latest copy's size over its estimate */
+	double estimate_factor; /* above one after a load has overrun */
+	double disk_factor;		/* the latest copy's size over its estimate */
 	double bypassed_bytes;
 	double priced_at_bytes;			 /* bypassed_bytes at the last pricing */
 	double bypass_ms;				 /* moving average */
@@ -201,9 +202,8 @@ typedef struct ByTable
 
 	uint64 requests_served;
 	uint64 requests_failed;
-	bool request_has_error; /* or else it was called off */
-	AttrNumber
-		failed_attnum; /* the column that the error is about, if one is */
+	bool request_has_error;	  /* or else it was called off */
+	AttrNumber failed_attnum; /* that the error is about, if any */
 
 	int failures;
 	TimestampTz retry_at;
@@ -250,12 +250,10 @@ typedef struct ByDatabase
 	BySample samples[BY_HISTORY_SAMPLES];
 
 	bool sweep_due;
-	bool review_due; /* the sweep is also to compare its tables with the
-						catalogs */
+	bool review_due; /* the sweep must also read the catalogs */
 	bool is_reviewing;
 	TimestampTz sweep_retry_at; /* zero once a sweep has left nothing */
-	TransactionId
-		prepared_ddl; /* the latest that wants a review at its commit */
+	TransactionId prepared_ddl; /* the latest whose commit needs a review */
 	bool wants_listener;
 	bool listener_outdated;	 /* has yet to act on the configuration */
 	uint64 listener_version; /* counts the changes of that */

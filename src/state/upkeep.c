@@ -187,7 +187,8 @@ by_upkeep_checked(ByTable *table, const ByCheckResult *result)
 			copy->logged_in_at = Max(copy->logged_in_at, result->logged_in_at);
 			break;
 		case BY_CHECK_CHANGED:
-			/* An older snapshot's difference says nothing about the present.
+			/*
+			 * An older snapshot's difference says nothing about the present.
 			 */
 			if (!copy->stale && result->as_of > copy->validated_at)
 				mark_stale(table, result);

@@ -43,7 +43,8 @@ add_collate_clause(Expr *expression, Oid collation)
 	return (Expr *) clause;
 }
 
-/* Functions go by their input collation, and sorts by that of a target entry.
+/*
+ * Functions go by their input collation, and sorts by that of a target entry.
  */
 static bool
 replace_default(Node *node, Oid *collation)

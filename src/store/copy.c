@@ -57,7 +57,8 @@ describe_columns(int ncolumns, const ByCopyColumn *columns)
 	return desc;
 }
 
-/* A copy never has dead rows, and autovacuum's lock would only delay its drop.
+/*
+ * A copy never has dead rows, and autovacuum's lock would only delay its drop.
  */
 static Datum
 storage_options(void)
@@ -180,8 +181,10 @@ by_copy_try_drop(Oid relation)
 	if (!ConditionalLockRelationOid(relation, AccessExclusiveLock))
 		return false;
 
-	/* The copy belongs to the extension, and after pg_upgrade so may its
-	 * types. */
+	/*
+	 * The copy belongs to the extension, and after pg_upgrade so may its
+	 * types.
+	 */
 	if (by_is_copy(relation))
 		performDeletion(&copy, DROP_CASCADE,
 						PERFORM_DELETION_INTERNAL | PERFORM_DELETION_QUIETLY |

@@ -124,8 +124,10 @@ adapt_definition(Oid copy, const char *definition)
 	return index;
 }
 
-/* DROP COLLATION is not refused.  It takes the index, or else the index's
- * column. */
+/*
+ * DROP COLLATION is not refused.  It takes the index, or else the index's
+ * column.
+ */
 static void
 yield_to_collations(const ObjectAddress *index, Oid default_collation)
 {
@@ -204,7 +206,8 @@ by_tune_indexes(Oid copy, List *definitions, Oid default_collation)
 		built = try_build_index(copy, lfirst(cell), default_collation, built);
 }
 
-/* Scans are bypassed until this is done, so a small copy gets a small sample.
+/*
+ * Scans are bypassed until this is done, so a small copy gets a small sample.
  */
 void
 by_tune_statistics(Oid copy, int64 rows)

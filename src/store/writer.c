@@ -39,8 +39,10 @@ struct ByWriter
 	TupleTableSlot *slots[BATCH_ROWS];
 };
 
-/* Each value of a row goes to the attribute that its place says, counting from
- * zero. */
+/*
+ * Each value of a row goes to the attribute that its place says, counting from
+ * zero.
+ */
 ByWriter *
 by_writer_begin(Relation copy, const int *places, double expected_bytes)
 {

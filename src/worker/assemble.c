@@ -219,8 +219,10 @@ lay_out(const ByAssembly *assembly, ByCopyColumn *stored)
 	return places;
 }
 
-/* Commits a new copy, and sets its relation, file and size.  The caller
- * publishes it. */
+/*
+ * Commits a new copy, and sets its relation, file and size.  The caller
+ * publishes it.
+ */
 void
 by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 {

@@ -16,7 +16,8 @@
 
 #define MAX_SIBLINGS 4
 
-/* A check may take this many times longer than the last before it times out.
+/*
+ * A check may take this many times longer than the last before it times out.
  */
 #define CHECK_PATIENCE 10
 
@@ -41,8 +42,10 @@ run_check(ByConnection *connection, const ByForeignTable *foreign,
 	result->delay_ms = (double) (GetCurrentTimestamp() - result->as_of) / 1000;
 }
 
-/* True if the table, which has the job's identity, has a copy that is up to
- * date. */
+/*
+ * True if the table, which has the job's identity, has a copy that is up to
+ * date.
+ */
 bool
 by_job_check(const ByJob *job, const ByForeignTable *foreign)
 {

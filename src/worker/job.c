@@ -19,8 +19,10 @@
 /* A new login is what shows that the password is still good. */
 #define CONNECTION_REUSE_MS 1000
 
-/* Takes the lock exclusively, or raises an error if the job has been called
- * off. */
+/*
+ * Takes the lock exclusively, or raises an error if the job has been called
+ * off.
+ */
 ByTable *
 by_job_lock(const ByJob *job)
 {
@@ -71,8 +73,10 @@ by_job_connect(const ByJob *job)
 					   job->needs_password);
 }
 
-/* Counts the bytes moved since the last call, and returns them.  Needs the
- * lock. */
+/*
+ * Counts the bytes moved since the last call, and returns them.  Needs the
+ * lock.
+ */
 int64
 by_job_bill(const ByJob *job)
 {
@@ -87,8 +91,10 @@ by_job_bill(const ByJob *job)
 	return bytes;
 }
 
-/* Returns the first reason why the table, or a column that load() asked for,
- * cannot be had. */
+/*
+ * Returns the first reason why the table, or a column that load() asked for,
+ * cannot be had.
+ */
 static ByReason
 adopt_description(ByTable *table, const ByDescription *description)
 {
@@ -118,7 +124,8 @@ adopt_description(ByTable *table, const ByDescription *description)
 	return refusal;
 }
 
-/* Begins a remote transaction.  Raises an error if the table cannot be cached.
+/*
+ * Begins a remote transaction.  Raises an error if the table cannot be cached.
  */
 ByDescription *
 by_job_describe(ByJob *job, List *attnums)

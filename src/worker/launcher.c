@@ -52,7 +52,8 @@ static const Role roles[] = {
 
 static BackgroundWorkerHandle *handles[BY_WORKER_SLOTS];
 
-/* Databases that have not been searched for leftover copies since we started.
+/*
+ * Databases that have not been searched for leftover copies since we started.
  */
 static List *unswept = NIL;
 
@@ -221,8 +222,10 @@ choose_database_worker(ByWorkerSlot *slot)
 	HASH_SEQ_STATUS status;
 	ByDatabase *database;
 
-	/* One at a time, since those without the extension must not fill the
-	 * table. */
+	/*
+	 * One at a time, since those without the extension must not fill the
+	 * table.
+	 */
 	while (unswept != NIL && count_workers(BY_WORKER_SWEEPER) == 0)
 	{
 		database = by_database_track(linitial_oid(unswept));
@@ -292,8 +295,10 @@ handle_crowding(ByWorkerSlot *slot)
 	*slot = (ByWorkerSlot){.ticket = slot->ticket};
 }
 
-/* A worker that never ran, or that a former launcher asked for, cannot free
- * its own slot. */
+/*
+ * A worker that never ran, or that a former launcher asked for, cannot free
+ * its own slot.
+ */
 static void
 reap(int number)
 {
@@ -342,7 +347,8 @@ is_loading(const ByTable *table)
 	return by_column_state(&table->self) == BY_LOADING;
 }
 
-/* Only cached objects are trimmed, so loads alone may exceed a lowered size.
+/*
+ * Only cached objects are trimmed, so loads alone may exceed a lowered size.
  */
 static void
 stop_oversized_loads(void)

@@ -86,8 +86,10 @@ leave_review_to_commit_prepared(void)
 	by_unlock();
 }
 
-/* We cannot tell which transaction it was, so any will do until ours has
- * ended. */
+/*
+ * We cannot tell which transaction it was, so any will do until ours has
+ * ended.
+ */
 static void
 review_after_commit_prepared(void)
 {
@@ -353,7 +355,8 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 		planned, query, read_only_tree, context, params, environment, dest,
 		completion);
 
-	/* Some statements, such as ROLLBACK, may have freed their own tree by now.
+	/*
+	 * Some statements, such as ROLLBACK, may have freed their own tree by now.
 	 */
 	if (commits_prepared)
 		review_after_commit_prepared();

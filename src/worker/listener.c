@@ -67,8 +67,10 @@ channel_for(Oid server)
 	return channel;
 }
 
-/* Listens as the server's owner, or failing that, as a role that reads from
- * it. */
+/*
+ * Listens as the server's owner, or failing that, as a role that reads from
+ * it.
+ */
 static Oid
 choose_user(const ForeignServer *server)
 {

@@ -19,7 +19,8 @@
 #include "worker/job.h"
 #include "worker/process.h"
 
-/* How long a server may take to answer at all while others wait for a loader.
+/*
+ * How long a server may take to answer at all while others wait for a loader.
  */
 #define CONTENDED_PATIENCE_MS 2000
 
@@ -75,8 +76,10 @@ take_job(bool is_first)
 	return table != NULL;
 }
 
-/* False, with the table forgotten, if the committed catalogs no longer have it
- * as it was. */
+/*
+ * False, with the table forgotten, if the committed catalogs no longer have it
+ * as it was.
+ */
 static bool
 read_catalogs(void)
 {
@@ -203,8 +206,10 @@ record_failure(ByTable *table, const ErrorData *error)
 	by_queue_fail(table, error->sqlerrcode, error->message);
 	table->failed_attnum = job.refused_attnum;
 
-	/* The space is needed even though the rewrite failed, or the table may not
-	 * be cached. */
+	/*
+	 * The space is needed even though the rewrite failed, or the table may not
+	 * be cached.
+	 */
 	if (job.work == BY_WORK_SHRINK || table->refusal != BY_CAUSE_NONE)
 		by_budget_evict(table, job.work == BY_WORK_SHRINK
 								   ? BY_CAUSE_OVER_BUDGET

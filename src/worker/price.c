@@ -39,7 +39,8 @@ track_all_columns(ByTable *table, const ByForeignTable *foreign)
 	return attnums;
 }
 
-/* Those that something waits for, or if there are none, all that are tracked.
+/*
+ * Those that something waits for, or if there are none, all that are tracked.
  */
 static List *
 columns_to_price(ByTable *table, const ByForeignTable *foreign)

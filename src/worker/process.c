@@ -183,8 +183,10 @@ by_process_reload(void)
 	}
 }
 
-/* These two leave the current memory context alone, so that results outlive
- * the transaction. */
+/*
+ * These two leave the current memory context alone, so that results outlive
+ * the transaction.
+ */
 void
 by_process_begin(void)
 {
@@ -206,8 +208,10 @@ by_process_commit(void)
 	MemoryContextSwitchTo(context);
 }
 
-/* Runs a step that begins outside a transaction, and returns its error, if
- * any. */
+/*
+ * Runs a step that begins outside a transaction, and returns its error, if
+ * any.
+ */
 ErrorData *
 by_process_try(void (*step)(void *arg), void *arg)
 {

@@ -135,8 +135,10 @@ review(void)
 	by_process_commit();
 }
 
-/* Sorted.  Any copy that was committed before the call and is not listed is
- * garbage. */
+/*
+ * Sorted.  Any copy that was committed before the call and is not listed is
+ * garbage.
+ */
 static Oid *
 copies_in_use(int *count)
 {
@@ -240,8 +242,10 @@ by_sweeper_main(Datum slot_number)
 		database->is_reviewing = false;
 		by_my_slot->has_swept = is_clean;
 
-		/* CREATE EXTENSION asks for a sweep as it commits, which may have been
-		 * just now. */
+		/*
+		 * CREATE EXTENSION asks for a sweep as it commits, which may have been
+		 * just now.
+		 */
 		if (!is_installed && !database->sweep_due)
 			by_database_forget(MyDatabaseId);
 	}

@@ -99,8 +99,10 @@ plan(Transfer *transfer, ByTable *table)
 	return attnums;
 }
 
-/* Sorts the described columns into those kept, those to fetch, and those that
- * cannot be had. */
+/*
+ * Sorts the described columns into those kept, those to fetch, and those that
+ * cannot be had.
+ */
 static void
 choose_columns(Transfer *transfer, const ByTable *table)
 {
@@ -442,8 +444,10 @@ by_job_transfer(ByJob *job)
 	if (differs_from_old_copy(&transfer))
 		by_assemble(job, &transfer.assembly, &copy);
 
-	/* If all of the table was evicted meanwhile, the copy is left to the
-	 * sweeper. */
+	/*
+	 * If all of the table was evicted meanwhile, the copy is left to the
+	 * sweeper.
+	 */
 	table = by_job_lock(job);
 	if (by_column_state(&table->self) != BY_ABSENT &&
 		(copy.relation != transfer.assembly.old.relation ||
