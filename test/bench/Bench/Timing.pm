@@ -13,7 +13,8 @@ use BypassYield::Console qw(progress);
 
 our @EXPORT_OK = qw(compare_times median on_one_processor pgbench);
 
-my $ROUND_SECONDS = 0.25;
+my $ROUND_SECONDS    = 0.25;
+my $ROUNDS_PER_START = 4;
 
 sub quantile ($share, @values)
 {
@@ -47,6 +48,18 @@ sub pgbench ($side, @options)
 	return $rate;
 }
 
+# Where a server happens to lie in memory changes its speed by a few percent for
+# as long as it runs, so two servers are compared over many starts.
+sub restart_and_warm (@sides)
+{
+	for my $side (@sides)
+	{
+		$side->{pair}->local_node->restart;
+		pgbench($side, '--time=1');
+	}
+	return;
+}
+
 # Times two sides in short alternating rounds, so that both meet the same noise.
 # Returns the median milliseconds of each, and quartiles of the rounds' ratios.
 sub compare_times ($name, @sides)
@@ -59,6 +72,9 @@ sub compare_times ($name, @sides)
 	for my $round (1 .. $rounds)
 	{
 		progress("$name: round $round of $rounds");
+		restart_and_warm(@sides)
+		  if $sides[0]{pair} != $sides[1]{pair}
+		  && $round % $ROUNDS_PER_START == 0;
 		push @{ $ms[$_] },
 		  1000 /
 		  pgbench($sides[$_], "--transactions=$count", "--random-seed=$round")
