@@ -74,6 +74,9 @@ sub new ($class, %defaults)
 			$rows,
 			$count // $defaults{queries},
 			_count('SEED') // 1));
+
+	# psql would skip over much of a file in UTF-16 without a word.
+	_read("$folder/schema.sql");
 	my $self = $class->_start;
 
 	splice @queries, $count if $count && $count < @queries;
@@ -102,8 +105,20 @@ sub _count ($variable)
 
 sub _read ($path)
 {
-	die 'the workload has no ' . basename($path) . "\n" unless -f $path;
-	return slurp_file($path);
+	my $name = basename($path);
+
+	die "the workload has no $name\n" unless -f $path;
+	my $text   = slurp_file($path) =~ s/\A\xEF\xBB\xBF//r;
+	my $number = 0;
+
+	for my $line (split /\n/, $text)
+	{
+		$number++;
+		die
+		  "line $number of $name is not UTF-8 text; save the file as UTF-8\n"
+		  if $line =~ /\0/ || !utf8::decode($line);
+	}
+	return $text;
 }
 
 sub _generate_queries (@arguments)
