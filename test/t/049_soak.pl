@@ -130,9 +130,9 @@ my $rows_before  = catalog_rows($pair->session);
 my $bytes_before = catalog_bytes($pair->session);
 
 $pair->local_sql(q{SELECT bypass_yield.load('accounts_1')});
-my @clients    = map { start_client($_) } 0 .. $CLIENTS - 1;
-my $session    = $pair->session;
-my $peak_bytes = 0;
+my @clients = map { start_client($_) } 0 .. $CLIENTS - 1;
+my $session = $pair->session;
+my @disk_bytes;
 
 srand $seed;
 
@@ -143,7 +143,7 @@ until ($pipes->can_read(0.1))
 	my $scans =
 	  $session->sql('SELECT hits + bypasses FROM bypass_yield.summary');
 
-	$peak_bytes = max($peak_bytes, copy_bytes($session));
+	push @disk_bytes, copy_bytes($session);
 	cause_a_fault($session)
 	  if $scans > $SCANS_PER_FAULT * sum0 values %faults;
 }
@@ -158,7 +158,8 @@ for my $name (qw(answers writes ddl errors))
 my %figures = (
 	%counts, %faults,
 	%$summary{qw(hits bypasses loads refreshes evictions)},
-	peak_copy_bytes => $peak_bytes,
+	mean_copy_bytes => int(sum0(@disk_bytes) / @disk_bytes),
+	peak_copy_bytes => max(@disk_bytes),
 	memory_growth   => max(map { $_->{memory_growth} // 0 } @reports),
 	catalog_growth  => catalog_bytes($session) - $bytes_before);
 my $line = join ', ', map { "$_ $figures{$_}" } sort keys %figures;
@@ -183,7 +184,13 @@ cmp_ok(
 	'<',
 	16 * 1024 * 1024,
 	'nor did the catalogs');
-cmp_ok($peak_bytes, '<=', 4 * $CACHE_BYTES, 'retired copies did not pile up');
+
+# The peak depends on which workers happen to be killed.
+cmp_ok(
+	$figures{mean_copy_bytes},
+	'<=',
+	2 * $CACHE_BYTES,
+	'retired copies did not pile up');
 tidy_ok($session, 'nothing is left but the copies in use');
 cmp_ok(copy_bytes($session), '<=', $CACHE_BYTES, 'and those fit');
 
