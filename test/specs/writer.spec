@@ -4,8 +4,10 @@
 setup
 {
 	DO $$ BEGIN
-		EXECUTE format('CREATE SERVER loopback FOREIGN DATA WRAPPER postgres_fdw OPTIONS (dbname %L, port %L)',
-			current_database(), current_setting('port'));
+		EXECUTE format('CREATE SERVER loopback FOREIGN DATA WRAPPER postgres_fdw OPTIONS (dbname %L, host %L, port %L)',
+			current_database(),
+			coalesce(host(inet_server_addr()), split_part(current_setting('unix_socket_directories'), ',', 1)),
+			current_setting('port'));
 	END $$;
 	CREATE USER MAPPING FOR CURRENT_USER SERVER loopback;
 	CREATE TABLE source AS SELECT generate_series(1, 3) AS n;

@@ -2,8 +2,7 @@
 \set VERBOSITY terse
 \pset format unaligned
 \pset tuples_only on
-SELECT current_database() AS dbname, current_setting('port') AS port \gset
-CREATE SERVER loopback FOREIGN DATA WRAPPER postgres_fdw OPTIONS (dbname :'dbname', port :'port');
+CREATE SERVER loopback FOREIGN DATA WRAPPER postgres_fdw OPTIONS (dbname :'DBNAME', host :'HOST', port :'PORT');
 CREATE USER MAPPING FOR CURRENT_USER SERVER loopback;
 CREATE TABLE source AS SELECT n AS id, n * 2 AS a, n * 3 AS b FROM generate_series(1, 100) n;
 CREATE FOREIGN TABLE t (id int, a int, b int) SERVER loopback OPTIONS (table_name 'source');
