@@ -8,8 +8,8 @@ setup
 			current_database(),
 			coalesce(host(inet_server_addr()), split_part(current_setting('unix_socket_directories'), ',', 1)),
 			current_setting('port'));
+		EXECUTE format('CREATE USER MAPPING FOR CURRENT_USER SERVER loopback OPTIONS (user %L)', current_user);
 	END $$;
-	CREATE USER MAPPING FOR CURRENT_USER SERVER loopback;
 	CREATE TABLE source AS SELECT generate_series(1, 3) AS n;
 	CREATE TABLE gate ();
 	CREATE FUNCTION pass() RETURNS bigint STABLE LANGUAGE plpgsql

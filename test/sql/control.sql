@@ -3,7 +3,7 @@
 \pset format unaligned
 \pset tuples_only on
 CREATE SERVER loopback FOREIGN DATA WRAPPER postgres_fdw OPTIONS (dbname :'DBNAME', host :'HOST', port :'PORT');
-CREATE USER MAPPING FOR CURRENT_USER SERVER loopback;
+CREATE USER MAPPING FOR CURRENT_USER SERVER loopback OPTIONS (user :'USER');
 CREATE TABLE source AS SELECT n AS id, n * 2 AS a, n * 3 AS b FROM generate_series(1, 100) n;
 CREATE FOREIGN TABLE t (id int, a int, b int) SERVER loopback OPTIONS (table_name 'source');
 SET bypass_yield.max_staleness = '1h';
