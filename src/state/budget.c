@@ -263,12 +263,25 @@ cancel_load(const ByColumn *column)
 		by_cache_drop(by_cache, column->object);
 }
 
+/* A column that was evicted and chosen again is still in the copy. */
 void
 by_budget_cancel_loads(ByTable *table)
 {
 	by_foreach_column(column, table)
 		cancel_load(column);
 	cancel_load(&table->self);
+	by_budget_queue_shrink(table);
+}
+
+/* If the copy has a column that holds no room. */
+void
+by_budget_queue_shrink(ByTable *table)
+{
+	by_foreach_column(column, table)
+	{
+		if (column->in_copy && by_column_state(column) == BY_ABSENT)
+			by_queue_work(table, BY_WORK_SHRINK);
+	}
 }
 
 /* Drops the table's copy, and any load of it, but keeps its history. */

@@ -17,6 +17,7 @@ extern ByVerdict by_budget_decide(ByScan *scan, TimestampTz now);
 extern void by_budget_decide_priced(Oid database);
 extern ByOutcome by_budget_demand(ByTable *table);
 extern void by_budget_cancel_loads(ByTable *table);
+extern void by_budget_queue_shrink(ByTable *table);
 extern void by_budget_evict(ByTable *table, ByCause cause);
 extern void by_budget_set_whole(ByTable *table, bool whole);
 extern void by_budget_trim(void);

@@ -121,12 +121,8 @@ by_queue_review(Oid database)
 void
 by_queue_abandon(ByTable *table)
 {
-	int shrink = table->work & BY_WORK_SHRINK;
-
 	by_queue_cancel(table);
 	by_budget_cancel_loads(table);
-	if (shrink)
-		by_queue_work(table, shrink);
 }
 
 void

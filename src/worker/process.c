@@ -53,11 +53,12 @@ by_slot_finish_job(ByWorkerSlot *slot)
 	if (table)
 	{
 		table->busy = false;
-		by_foreach_column(column, table)
-		{
-			if (column->in_copy && by_column_state(column) == BY_ABSENT)
-				by_queue_work(table, BY_WORK_SHRINK);
-		}
+
+		/* No reservation may outlive the work that would fill it. */
+		if (table->work & (BY_WORK_LOAD | BY_WORK_REQUEST))
+			by_budget_queue_shrink(table);
+		else
+			by_budget_cancel_loads(table);
 	}
 	if (OidIsValid(slot->unpublished_copy) || OidIsValid(slot->retired_copy))
 		by_queue_sweep(slot->database);

@@ -93,7 +93,10 @@ sub tidy_ok ($session, $name)
 		SELECT 'manifest ' || copy
 		FROM (SELECT copy FROM bypass_yield.manifest EXCEPT TABLE used) m
 		UNION ALL
-		SELECT 'reservation ' || reserved_bytes FROM bypass_yield.summary
+		SELECT format('reservation %s for %s: %s', reserved_bytes, cached_bytes,
+			ARRAY(SELECT (relation, column_name, loading, size_bytes)
+				FROM bypass_yield.objects WHERE cached OR loading))
+		FROM bypass_yield.summary
 		WHERE reserved_bytes <> cached_bytes
 		UNION ALL
 		SELECT 'cached_bytes ' || cached_bytes FROM bypass_yield.summary
