@@ -170,6 +170,13 @@ find_plan(const ByRoute *route)
 	return plan;
 }
 
+/* NULL if the copies cannot run the statement, which is then bypassed. */
+const PlannedStmt *
+by_local_plan(const ByRoute *route)
+{
+	return find_plan(route).statement;
+}
+
 static void
 end_query(ByLocalScan *local)
 {

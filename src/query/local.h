@@ -30,6 +30,7 @@ by_local_traits(const ByRoute *route)
 	return &route->legs[0].copy.traits;
 }
 
+extern const PlannedStmt *by_local_plan(const ByRoute *route);
 extern void by_local_start(ByLocalScan *local, ParamListInfo parameters,
 						   bool keep_rows);
 extern TupleTableSlot *by_local_next(const ByLocalScan *local);
