@@ -16,6 +16,7 @@
 #include "access/htup_details.h"
 #include "access/reloptions.h"
 #include "access/table.h"
+#include "access/twophase.h"
 #include "access/xact.h"
 #include "catalog/dependency.h"
 #include "catalog/heap.h"
@@ -27,6 +28,7 @@
 #include "catalog/toasting.h"
 #include "commands/comment.h"
 #include "commands/extension.h"
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
@@ -140,6 +142,13 @@ by_copy_create(Oid foreign_table, uint64 serial, int ncolumns,
 
 	NewRelationCreateToastTable(copy.objectId, storage_options());
 	return table_open(copy.objectId, AccessExclusiveLock);
+}
+
+/* How many objects all sessions together can be sure to lock. */
+int64
+by_lock_table_size(void)
+{
+	return (int64) max_locks_per_xact * (MaxBackends + max_prepared_xacts);
 }
 
 /* Keeps the copy until the transaction ends.  Never waits. */

@@ -270,8 +270,8 @@ make_way_for_drop_extension(void)
 {
 	if (!superuser() || XactReadOnly || !OidIsValid(by_extension_schema()))
 		return;
-	if (list_length(by_copy_list()) * LOCKS_PER_COPY >
-			max_locks_per_xact * MaxBackends / 2 &&
+	if (list_length(by_copy_list()) >
+			by_lock_table_size() / 2 / LOCKS_PER_COPY &&
 		by_queue_can_have_workers())
 	{
 		by_lock(LW_EXCLUSIVE);
