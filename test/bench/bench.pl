@@ -8,6 +8,7 @@ use lib 'test/bench';
 use List::Util qw(pairkeys);
 
 use BypassYield::Console qw(run_program);
+use Bench::Harm;
 use Bench::Loads;
 use Bench::Policies;
 use Bench::Regret;
@@ -22,6 +23,7 @@ my @USUAL = (
 	predict    => \&Bench::Policies::prediction,
 	loads      => \&Bench::Loads::bytes,
 	regret     => \&Bench::Regret::bytes,
+	harm       => \&Bench::Harm::applications,
 	hits       => \&Bench::Speed::hits,
 	overhead   => \&Bench::Speed::overhead,
 	throughput => \&Bench::Speed::throughput);

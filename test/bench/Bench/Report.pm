@@ -9,9 +9,10 @@ use PostgreSQL::Test::Utils qw(append_to_file run_command slurp_file);
 
 use BypassYield::Console qw(format_table show);
 
-our @EXPORT_OK = qw(check_answers heading paragraph table target);
+our @EXPORT_OK =
+  qw(check_answers check_errors heading paragraph table target);
 
-my (@targets, $wrong_answers);
+my (@targets, $failures);
 
 sub paragraph (@lines)
 {
@@ -40,12 +41,25 @@ sub check_answers ($replay, $reference)
 	my @numbers = $replay->differences($reference) or return 'same';
 	my $count   = @numbers;
 
-	$wrong_answers += $count;
+	$failures += $count;
 	splice @numbers, 10 if $count > 10;
 	paragraph(
 		"WRONG: $replay->{name} differs on $count queries, including @numbers."
 	);
 	return "$count DIFFER";
+}
+
+# A message that the reference never gave fails the run.
+sub check_errors ($name, $errors, $reference)
+{
+	my %seen = map { $_ => 1 } @$reference;
+
+	for my $message (grep { !$seen{$_}++ } @$errors)
+	{
+		$failures++;
+		paragraph("FAILED: $name: $message");
+	}
+	return;
 }
 
 sub begin ()
@@ -71,7 +85,7 @@ sub end ()
 		table([ 'Measure', 'Measured', 'At most', 'Target' ], @targets);
 	}
 	show('The results are in .build/bench/.');
-	return $wrong_answers ? 1 : 0;
+	return $failures ? 1 : 0;
 }
 
 1;
