@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "commands/seclabel.h"
 #include "fmgr.h"
 #include "miscadmin.h"
 #include "utils/guc.h"
@@ -15,6 +16,7 @@
 #include "query/start.h"
 #include "query/transaction.h"
 #include "query/writes.h"
+#include "state/labels.h"
 #include "state/policy_settings.h"
 #include "store/guard.h"
 #include "worker/lifecycle.h"
@@ -29,17 +31,21 @@ _PG_init(void)
 {
 	/*
 	 * The SQL functions say what is missing; pg_upgrade must be able to load
-	 * us regardless.
+	 * us and to restore our labels regardless.
 	 */
 	if (!process_shared_preload_libraries_in_progress)
+	{
+		if (IsBinaryUpgrade)
+			register_label_provider(BY_LABEL_PROVIDER, by_label_accept);
 		return;
+	}
 
 	by_settings_init();
 	by_policy_settings_init();
 	MarkGUCPrefixReserved(BY_EXTENSION_NAME);
 
 	by_shared_init();
-	by_config_init();
+	by_extension_init();
 	by_guard_init();
 	by_launcher_init();
 	by_lifecycle_init();

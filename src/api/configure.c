@@ -11,16 +11,11 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
-#include "commands/trigger.h"
 #include "foreign/foreign.h"
 #include "miscadmin.h"
-#include "storage/lmgr.h"
+#include "tcop/utility.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/fmgrprotos.h"
-#include "utils/inval.h"
-#include "utils/lsyscache.h"
-#include "utils/timestamp.h"
 
 #include "api/arguments.h"
 #include "compat.h"
@@ -30,52 +25,33 @@
 
 PG_FUNCTION_INFO_V1(by_configure);
 PG_FUNCTION_INFO_V1(by_configure_server);
-PG_FUNCTION_INFO_V1(by_config_changed);
 
-#define MIN_COST_PER_BYTE 1e-9
-#define MAX_COST_PER_BYTE 1e9
-
-typedef struct Option
+/* What one call asks for. */
+typedef struct Change
 {
-	const char *name;
-	Oid type;
-	bool relaxes_checks;
-	bool (*is_valid)(Datum value);
-	const char *hint;
-} Option;
+	ByOptions set;
+	bool inherited[BY_SERVER_OPTIONS];
+} Change;
 
-static bool
-is_cache_mode(Datum value)
+static void
+read_inherited(Change *change, ArrayType *names, int noptions)
 {
-	const char *mode = TextDatumGetCString(value);
+	ArrayIterator iterator = array_create_iterator(names, 0, NULL);
+	Datum value;
+	bool isnull;
 
-	return strcmp(mode, "auto") == 0 || strcmp(mode, "never") == 0 ||
-		   strcmp(mode, "pinned") == 0;
-}
+	while (array_iterate(iterator, &value, &isnull))
+	{
+		const char *name = isnull ? "" : TextDatumGetCString(value);
+		int option = by_option_named(name);
 
-static bool
-is_granularity(Datum value)
-{
-	const char *granularity = TextDatumGetCString(value);
-
-	return strcmp(granularity, "column") == 0 ||
-		   strcmp(granularity, "table") == 0;
-}
-
-static bool
-is_not_negative(Datum value)
-{
-	static Interval zero = {0};
-
-	return DatumGetBool(
-		DirectFunctionCall2(interval_ge, value, IntervalPGetDatum(&zero)));
-}
-
-static bool
-is_cost(Datum value)
-{
-	return DatumGetFloat8(value) >= MIN_COST_PER_BYTE &&
-		   DatumGetFloat8(value) <= MAX_COST_PER_BYTE;
+		if (option < 0 || option >= noptions || option == BY_OPTION_TRUSTED)
+			ereport(
+				ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("argument \"inherit\" names an unknown option: \"%s\"",
+					   name));
+		change->inherited[option] = true;
+	}
 }
 
 static bool
@@ -86,157 +62,100 @@ is_name(Datum value)
 	return length > 0 && length < NAMEDATALEN;
 }
 
-/* In the order of the arguments.  A table has all but the last two. */
-static const Option options[] = {
-	{"cache", TEXTOID, false, is_cache_mode,
-	 "Use \"auto\", \"never\" or \"pinned\"."},
-	{"immutable", BOOLOID, true, NULL, NULL},
-	{"max_staleness", INTERVALOID, true, is_not_negative,
-	 "It must not be negative."},
-	{"granularity", TEXTOID, false, is_granularity,
-	 "Use \"column\" or \"table\"."},
-	{"region", TEXTOID, false, is_name, "It must have 1 to 63 bytes."},
-	{"cost_per_byte", FLOAT8OID, false, is_cost,
-	 "It must be from 1e-9 to 1e9."},
-	{"notify_channel", TEXTOID, false, is_name, "It must have 1 to 63 bytes."},
-};
-
-#define SERVER_OPTIONS ((int) lengthof(options))
-#define TABLE_OPTIONS (SERVER_OPTIONS - 2)
-
-/* An UPDATE's assignments and parameters; the key is the first. */
-typedef struct Change
-{
-	StringInfoData assignments;
-	int nargs;
-	Oid types[SERVER_OPTIONS + 1];
-	Datum values[SERVER_OPTIONS + 1];
-} Change;
-
+/* Text that has no rule of its own names something. */
 static void
-read_inherited(ArrayType *names, int noptions, bool *inherited)
+check_argument(ByOption option, Datum value)
 {
-	ArrayIterator iterator = array_create_iterator(names, 0, NULL);
-	Datum value;
-	bool isnull;
+	const ByOptionKind *kind = &by_option_kinds[option];
 
-	while (array_iterate(iterator, &value, &isnull))
-	{
-		const char *name = isnull ? "" : TextDatumGetCString(value);
-		int i = 0;
-
-		while (i < noptions && strcmp(options[i].name, name) != 0)
-			i++;
-		if (i == noptions)
-			ereport(
-				ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("argument \"inherit\" names an unknown option: \"%s\"",
-					   name));
-		inherited[i] = true;
-	}
+	if (kind->is_valid ? kind->is_valid(value)
+					   : kind->type != TEXTOID || is_name(value))
+		return;
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("invalid value for argument \"%s\": \"%s\"", kind->name,
+				   by_option_text(option, value)),
+			kind->hint
+				? errhint("%s", kind->hint)
+				: errhint("It must have 1 to %d bytes.", NAMEDATALEN - 1));
 }
 
-static void
-reject(const Option *option, Datum value)
+/* The arguments are the object, all options but "trusted", and "inherit". */
+static Change
+read_change(FunctionCallInfo fcinfo, int noptions)
 {
-	Oid output;
-	bool is_varlena;
+	Change change = {0};
 
-	getTypeOutputInfo(option->type, &output, &is_varlena);
-	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("invalid value for argument \"%s\": \"%s\"", option->name,
-				   OidOutputFunctionCall(output, value)),
-			errhint("%s", option->hint));
+	if (!PG_ARGISNULL(noptions))
+		read_inherited(&change, PG_GETARG_ARRAYTYPE_P(noptions), noptions);
+	for (int position = 1; position < noptions; position++)
+	{
+		ByOption option =
+			position <= BY_OPTION_TRUSTED ? position - 1 : position;
+
+		if (PG_ARGISNULL(position))
+			continue;
+		if (change.inherited[option])
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("option \"%s\" cannot be both set and inherited",
+						   by_option_kinds[option].name));
+		check_argument(option, PG_GETARG_DATUM(position));
+		by_options_set(&change.set, option, PG_GETARG_DATUM(position));
+	}
+	return change;
+}
+
+static bool
+relaxes_checks(const ByOptions *options)
+{
+	return options->is_set[BY_OPTION_IMMUTABLE] ||
+		   options->is_set[BY_OPTION_MAX_STALENESS];
 }
 
 /*
  * A superuser who sets one of the options that relax checks does not vouch for
  * what an ordinary owner has left in the other.
  */
-static void
-assign_trust(Change *change, FunctionCallInfo fcinfo, const bool *inherited)
+static bool
+is_trusted(const Change *change, const ByOptions *untouched)
 {
-	bool relaxes_checks = false;
-	StringInfoData rest_is_unset;
+	bool was_trusted = DatumGetBool(untouched->values[BY_OPTION_TRUSTED]);
 
-	initStringInfo(&rest_is_unset);
-	for (int i = 0; i < TABLE_OPTIONS; i++)
-	{
-		if (options[i].relaxes_checks && !PG_ARGISNULL(i + 1))
-			relaxes_checks = true;
-		else if (options[i].relaxes_checks && !inherited[i])
-			appendStringInfo(&rest_is_unset, " AND %s IS NULL",
-							 options[i].name);
-	}
-
-	if (!relaxes_checks)
-		appendStringInfoString(&change->assignments, "trusted = trusted");
-	else if (!superuser())
-		appendStringInfoString(&change->assignments, "trusted = false");
-	else
-		appendStringInfo(&change->assignments, "trusted = trusted OR true%s",
-						 rest_is_unset.data);
-}
-
-static Change
-read_change(FunctionCallInfo fcinfo, int noptions)
-{
-	bool inherited[SERVER_OPTIONS] = {0};
-	Change change = {.nargs = 1};
-
-	if (!PG_ARGISNULL(noptions + 1))
-		read_inherited(PG_GETARG_ARRAYTYPE_P(noptions + 1), noptions,
-					   inherited);
-
-	initStringInfo(&change.assignments);
-	for (int i = 0; i < noptions; i++)
-	{
-		const Option *option = &options[i];
-
-		if (inherited[i] && !PG_ARGISNULL(i + 1))
-			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-					errmsg("option \"%s\" cannot be both set and inherited",
-						   option->name));
-		if (inherited[i])
-			appendStringInfo(&change.assignments, "%s = NULL, ", option->name);
-		if (PG_ARGISNULL(i + 1))
-			continue;
-		if (option->is_valid && !option->is_valid(PG_GETARG_DATUM(i + 1)))
-			reject(option, PG_GETARG_DATUM(i + 1));
-
-		change.types[change.nargs] = option->type;
-		change.values[change.nargs++] = PG_GETARG_DATUM(i + 1);
-		appendStringInfo(&change.assignments, "%s = $%d, ", option->name,
-						 change.nargs);
-	}
-	assign_trust(&change, fcinfo, inherited);
-	return change;
+	if (!relaxes_checks(&change->set))
+		return was_trusted;
+	return superuser() && (was_trusted || !relaxes_checks(untouched));
 }
 
 static void
-store(Change *change, const char *table, const char *key_name, Oid key_type,
-	  Datum key)
+store(const Change *change, Oid class, Oid id)
 {
-	change->types[0] = key_type;
-	change->values[0] = key;
-	by_config_write(
-		psprintf(
-			"INSERT INTO bypass_yield.%s VALUES ($1) ON CONFLICT DO NOTHING;"
-			"UPDATE bypass_yield.%s SET %s WHERE %s = $1",
-			table, table, change->assignments.data, key_name),
-		change->nargs, change->types, change->values, NULL);
+	ObjectAddress object = {class, id};
+	ByOptions options = {0};
+
+	by_config_lock(&object);
+	(void) by_config_get(&object, &options);
+	for (int i = 0; i < BY_SERVER_OPTIONS; i++)
+		options.is_set[i] &= !change->set.is_set[i] && !change->inherited[i];
+	by_options_set(&options, BY_OPTION_TRUSTED,
+				   BoolGetDatum(is_trusted(change, &options)));
+	for (int i = 0; i < BY_SERVER_OPTIONS; i++)
+	{
+		if (change->set.is_set[i])
+			by_options_set(&options, i, change->set.values[i]);
+	}
+	by_config_put(&object, &options);
+	by_lifecycle_review_at_commit();
 }
 
 Datum
 by_configure(PG_FUNCTION_ARGS)
 {
 	List *relations = by_relation_argument(fcinfo, true);
-	Change change = read_change(fcinfo, TABLE_OPTIONS);
+	Change change = read_change(fcinfo, BY_TABLE_OPTIONS);
 	ListCell *cell;
 
+	PreventCommandIfReadOnly("configure()");
 	foreach(cell, relations)
-		store(&change, "table_config", "relation", REGCLASSOID,
-			  ObjectIdGetDatum(lfirst_oid(cell)));
+		store(&change, RelationRelationId, lfirst_oid(cell));
 	PG_RETURN_VOID();
 }
 
@@ -255,26 +174,12 @@ by_configure_server(PG_FUNCTION_ARGS)
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("permission denied for foreign server %s", name),
 				errdetail("Only its owner may control how it is cached."));
-
-	/* A concurrent DROP would leave the row behind. */
-	LockDatabaseObject(ForeignServerRelationId, server, 0, AccessShareLock);
 	if (!by_is_postgres_fdw(server))
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				errmsg("\"%s\" is not a postgres_fdw server", name));
 
-	change = read_change(fcinfo, SERVER_OPTIONS);
-	store(&change, "server_config", "server", NAMEOID, PG_GETARG_DATUM(0));
+	change = read_change(fcinfo, BY_SERVER_OPTIONS);
+	PreventCommandIfReadOnly("configure_server()");
+	store(&change, ForeignServerRelationId, server);
 	PG_RETURN_VOID();
-}
-
-/* A trigger, so that sessions also hear of rows that a restore adds. */
-Datum
-by_config_changed(PG_FUNCTION_ARGS)
-{
-	if (!CALLED_AS_TRIGGER(fcinfo))
-		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
-				errmsg("function was not called by the trigger manager"));
-	CacheInvalidateRelcache(((TriggerData *) fcinfo->context)->tg_relation);
-	by_lifecycle_review_at_commit();
-	return PointerGetDatum(NULL);
 }

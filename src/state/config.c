@@ -1,7 +1,11 @@
 /*-------------------------------------------------------------------------
  *
  * config.c
- *	  The extension's tables in this database, and the configuration in them.
+ *	  What configure() and configure_server() have stored.
+ *
+ * That is in security labels.  But until ALTER EXTENSION UPDATE, a database of
+ * version 0.1.0 has table_config and server_config as real tables, and those
+ * are used instead.
  *
  *-------------------------------------------------------------------------
  */
@@ -9,18 +13,13 @@
 
 #include "access/genam.h"
 #include "access/htup_details.h"
-#include "access/stratnum.h"
 #include "access/table.h"
-#include "catalog/dependency.h"
-#include "catalog/namespace.h"
-#include "catalog/pg_authid.h"
-#include "catalog/pg_namespace.h"
-#include "commands/extension.h"
-#include "executor/spi.h"
-#include "miscadmin.h"
+#include "access/xact.h"
+#include "catalog/pg_foreign_server.h"
+#include "foreign/foreign.h"
+#include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
-#include "utils/guc.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -28,69 +27,188 @@
 #include "utils/timestamp.h"
 
 #include "state/config.h"
+#include "state/labels.h"
+#include "state/tables.h"
 
-/* The columns of server_config.  table_config has those up to the region. */
-enum
+/* table_config or server_config, for the objects of this catalog. */
+Oid
+by_config_relation(Oid class)
 {
-	CONFIG_KEY,
-	CONFIG_CACHE,
-	CONFIG_IMMUTABLE,
-	CONFIG_MAX_STALENESS,
-	CONFIG_TRUSTED,
-	CONFIG_GRANULARITY,
-	CONFIG_REGION,
-	CONFIG_COST_PER_BYTE,
-	CONFIG_NOTIFY_CHANNEL,
-	CONFIG_NCOLUMNS
-};
-
-static bool schema_is_known = false;
-static Oid known_schema = InvalidOid;
-
-static void
-forget_schema(Datum arg, int cache_id, uint32 hash)
-{
-	schema_is_known = false;
+	return by_extension_table(
+		class == ForeignServerRelationId ? "server_config" : "table_config");
 }
 
-void
-by_config_init(void)
+static bool
+is_old_table(Oid relation)
 {
-	CacheRegisterSyscacheCallback(NAMESPACEOID, forget_schema, 0);
+	return get_rel_relkind(relation) == RELKIND_RELATION;
+}
+
+/* NULL if the extension has been updated, if only while we waited. */
+static Relation
+open_old_table(Oid class, LOCKMODE mode)
+{
+	Oid relation = by_config_relation(class);
+
+	return is_old_table(relation) ? try_table_open(relation, mode) : NULL;
+}
+
+static Datum
+name_datum(const char *name)
+{
+	return DirectFunctionCall1(namein, CStringGetDatum(name));
+}
+
+static Datum
+old_key(const ObjectAddress *object)
+{
+	return object->classId == ForeignServerRelationId
+			   ? name_datum(GetForeignServer(object->objectId)->servername)
+			   : ObjectIdGetDatum(object->objectId);
+}
+
+static HeapTuple
+find_old_row(Relation table, const ObjectAddress *object)
+{
+	return by_row_find(
+		table, object->classId == ForeignServerRelationId ? F_NAMEEQ : F_OIDEQ,
+		old_key(object));
+}
+
+static void
+replace_old_row(Relation table, HeapTuple row, const ObjectAddress *object,
+				const ByOptions *options)
+{
+	Datum values[MaxHeapAttributeNumber] = {old_key(object)};
+	bool nulls[MaxHeapAttributeNumber] = {false};
+
+	for (int i = 1; options && i < RelationGetNumberOfAttributes(table); i++)
+	{
+		nulls[i] = i > BY_SERVER_OPTIONS || !options->is_set[i - 1];
+		values[i] = nulls[i] ? (Datum) 0 : options->values[i - 1];
+	}
+	by_row_replace(table, row, options ? values : NULL, nulls);
+}
+
+/* False if reading the configuration would mean waiting for a lock. */
+bool
+by_config_try_lock(void)
+{
+	Oid tables = by_config_relation(RelationRelationId);
+
+	return !is_old_table(tables) ||
+		   (by_try_lock_for_reading(tables) &&
+			by_try_lock_for_reading(
+				by_config_relation(ForeignServerRelationId)));
 }
 
 /*
- * The extension's schema, or InvalidOid if it is not installed here.  The name
- * alone proves nothing, since anyone might create a schema with it.
+ * The latest committed options, whatever the isolation level.  False if none
+ * are stored.
  */
-Oid
-by_extension_schema(void)
+bool
+by_config_get(const ObjectAddress *object, ByOptions *options)
 {
-	Oid schema;
-	Oid extension;
+	Relation table = open_old_table(object->classId, AccessShareLock);
+	HeapTuple row;
 
-	if (schema_is_known)
-		return known_schema;
-
-	schema = get_namespace_oid(BY_SCHEMA_NAME, true);
-	if (OidIsValid(schema))
-	{
-		extension = get_extension_oid(BY_EXTENSION_NAME, true);
-		if (!OidIsValid(extension) ||
-			getExtensionOfObject(NamespaceRelationId, schema) != extension)
-			return InvalidOid;
-	}
-	known_schema = schema;
-	schema_is_known = true;
-	return schema;
+	if (table == NULL)
+		return by_label_get(object, options);
+	row = find_old_row(table, object);
+	if (row)
+		*options = by_options_from_row(row, RelationGetDescr(table));
+	table_close(table, AccessShareLock);
+	return row != NULL;
 }
 
-Oid
-by_extension_table(const char *name)
+/*
+ * Holds off other changes to the object's options, and the end of the object
+ * or of the extension, until the transaction ends.
+ */
+void
+by_config_lock(const ObjectAddress *object)
 {
-	Oid schema = by_extension_schema();
+	bool is_server = object->classId == ForeignServerRelationId;
+	Oid locked = InvalidOid;
 
-	return OidIsValid(schema) ? get_relname_relid(name, schema) : InvalidOid;
+	/* An update of the extension may replace the relation while we wait. */
+	while (locked != by_config_relation(object->classId))
+	{
+		locked = by_config_relation(object->classId);
+		LockRelationOid(locked, RowExclusiveLock);
+	}
+	if (is_server)
+		LockDatabaseObject(ForeignServerRelationId, object->objectId, 0,
+						   ShareUpdateExclusiveLock);
+	else
+		LockRelationOid(object->objectId, ShareUpdateExclusiveLock);
+
+	if (!OidIsValid(locked) ||
+		!SearchSysCacheExists1(is_server ? FOREIGNSERVEROID : FOREIGNTABLEREL,
+							   ObjectIdGetDatum(object->objectId)))
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("the object to be configured was dropped"));
+}
+
+/* Has all sessions read the configuration again, once this commits. */
+void
+by_config_announce(void)
+{
+	Oid relation = by_config_relation(RelationRelationId);
+
+	if (OidIsValid(relation))
+		CacheInvalidateRelcacheByRelid(relation);
+}
+
+/* No options remove what is stored.  Needs by_config_lock(). */
+void
+by_config_put(const ObjectAddress *object, const ByOptions *options)
+{
+	Relation table = open_old_table(object->classId, RowExclusiveLock);
+
+	by_config_announce();
+	if (table == NULL)
+	{
+		by_label_put(object, options);
+		return;
+	}
+	replace_old_row(table, find_old_row(table, object), object, options);
+	table_close(table, NoLock);
+}
+
+/* For an object that is being dropped.  Its label goes without our help. */
+void
+by_config_forget(const ObjectAddress *object)
+{
+	Relation table = open_old_table(object->classId, RowExclusiveLock);
+
+	if (table == NULL)
+		return;
+	replace_old_row(table, find_old_row(table, object), object, NULL);
+	table_close(table, NoLock);
+}
+
+/* Servers are configured by name, which is what survives a dump. */
+void
+by_config_follow_rename(const char *old_name, Oid server_id)
+{
+	ObjectAddress server = {ForeignServerRelationId, server_id};
+	Relation table = open_old_table(server.classId, RowExclusiveLock);
+	HeapTuple row;
+
+	if (table == NULL)
+	{
+		by_label_follow_rename(old_name, server_id);
+		return;
+	}
+	row = by_row_find(table, F_NAMEEQ, name_datum(old_name));
+	if (row)
+	{
+		ByOptions options = by_options_from_row(row, RelationGetDescr(table));
+
+		replace_old_row(table, row, &server, &options);
+	}
+	table_close(table, NoLock);
 }
 
 static bool
@@ -110,116 +228,84 @@ interval_ms(const Interval *span)
 }
 
 static void
-apply_row(ByConfig *config, const Datum *values, const bool *nulls)
+apply_options(ByConfig *config, Oid class, Oid id)
 {
-	if (!nulls[CONFIG_CACHE])
+	ObjectAddress object = {class, id};
+	ByOptions options;
+	const bool *is_set = options.is_set;
+	const Datum *values = options.values;
+
+	if (!OidIsValid(id) || !by_config_get(&object, &options))
+		return;
+	if (is_set[BY_OPTION_CACHE])
 	{
-		if (text_equals(values[CONFIG_CACHE], "never"))
+		if (text_equals(values[BY_OPTION_CACHE], "never"))
 			config->mode = BY_CACHE_NEVER;
-		else if (text_equals(values[CONFIG_CACHE], "pinned"))
+		else if (text_equals(values[BY_OPTION_CACHE], "pinned"))
 			config->mode = BY_CACHE_PINNED;
 		else
 			config->mode = BY_CACHE_AUTO;
 	}
-	if (!nulls[CONFIG_IMMUTABLE])
-		config->immutable = DatumGetBool(values[CONFIG_IMMUTABLE]);
-	if (!nulls[CONFIG_MAX_STALENESS])
+	if (is_set[BY_OPTION_IMMUTABLE])
+		config->immutable = DatumGetBool(values[BY_OPTION_IMMUTABLE]);
+	if (is_set[BY_OPTION_MAX_STALENESS])
 		config->max_staleness_ms =
-			interval_ms(DatumGetIntervalP(values[CONFIG_MAX_STALENESS]));
-	if (!nulls[CONFIG_IMMUTABLE] || !nulls[CONFIG_MAX_STALENESS])
-		config->trusted &= DatumGetBool(values[CONFIG_TRUSTED]);
-	if (!nulls[CONFIG_GRANULARITY])
+			interval_ms(DatumGetIntervalP(values[BY_OPTION_MAX_STALENESS]));
+	if (is_set[BY_OPTION_IMMUTABLE] || is_set[BY_OPTION_MAX_STALENESS])
+		config->trusted &= DatumGetBool(values[BY_OPTION_TRUSTED]);
+	if (is_set[BY_OPTION_GRANULARITY])
 	{
 		config->has_granularity = true;
-		config->granularity = text_equals(values[CONFIG_GRANULARITY], "table")
-								  ? BY_GRANULARITY_TABLE
-								  : BY_GRANULARITY_COLUMN;
+		config->granularity =
+			text_equals(values[BY_OPTION_GRANULARITY], "table")
+				? BY_GRANULARITY_TABLE
+				: BY_GRANULARITY_COLUMN;
 	}
-	if (!nulls[CONFIG_REGION])
-		config->region = TextDatumGetCString(values[CONFIG_REGION]);
-	if (!nulls[CONFIG_COST_PER_BYTE])
-		config->cost_per_byte = DatumGetFloat8(values[CONFIG_COST_PER_BYTE]);
-	if (!nulls[CONFIG_NOTIFY_CHANNEL])
+	if (is_set[BY_OPTION_REGION])
+		config->region = TextDatumGetCString(values[BY_OPTION_REGION]);
+	if (is_set[BY_OPTION_COST_PER_BYTE])
+		config->cost_per_byte =
+			DatumGetFloat8(values[BY_OPTION_COST_PER_BYTE]);
+	if (is_set[BY_OPTION_NOTIFY_CHANNEL])
 		config->notify_channel =
-			TextDatumGetCString(values[CONFIG_NOTIFY_CHANNEL]);
-}
-
-/*
- * Reads as from a catalog: the latest committed row, whatever the isolation
- * level.
- */
-static void
-apply_table(ByConfig *config, const char *name, RegProcedure equals, Datum key)
-{
-	Oid relid = by_extension_table(name);
-	Relation rel =
-		OidIsValid(relid) ? try_table_open(relid, AccessShareLock) : NULL;
-	ScanKeyData scan_key;
-	SysScanDesc scan;
-	HeapTuple tuple;
-
-	if (rel == NULL)
-		return;
-
-	ScanKeyInit(&scan_key, CONFIG_KEY + 1, BTEqualStrategyNumber, equals, key);
-	scan = systable_beginscan(rel, RelationGetPrimaryKeyIndex(rel), true, NULL,
-							  1, &scan_key);
-	tuple = systable_getnext(scan);
-	if (HeapTupleIsValid(tuple))
-	{
-		TupleDesc desc = RelationGetDescr(rel);
-		Datum values[CONFIG_NCOLUMNS] = {0};
-		bool nulls[CONFIG_NCOLUMNS];
-
-		for (int i = 0; i < CONFIG_NCOLUMNS; i++)
-		{
-			nulls[i] = true;
-			if (i < desc->natts)
-				values[i] = heap_getattr(tuple, i + 1, desc, &nulls[i]);
-		}
-		apply_row(config, values, nulls);
-	}
-	systable_endscan(scan);
-	table_close(rel, AccessShareLock);
+			TextDatumGetCString(values[BY_OPTION_NOTIFY_CHANNEL]);
 }
 
 /* With no relation, reads the server's configuration alone. */
 void
 by_config_read(ByConfig *config, const char *server_name, Oid relation)
 {
-	NameData name;
-
 	*config = (ByConfig){
 		.max_staleness_ms = -1, .trusted = true, .cost_per_byte = 1.0};
-	namestrcpy(&name, server_name);
-	apply_table(config, "server_config", F_NAMEEQ, NameGetDatum(&name));
-	if (OidIsValid(relation))
-		apply_table(config, "table_config", F_OIDEQ,
-					ObjectIdGetDatum(relation));
+	if (!OidIsValid(by_extension_schema()))
+		return;
+	apply_options(config, ForeignServerRelationId,
+				  get_foreign_server_oid(server_name, true));
+	apply_options(config, RelationRelationId, relation);
 }
 
-/* The servers that have a notify_channel.  Needs an active snapshot. */
+/* The servers that have a notify_channel. */
 List *
 by_config_notifying_servers(void)
 {
-	MemoryContext caller = CurrentMemoryContext;
+	Relation catalog = table_open(ForeignServerRelationId, AccessShareLock);
+	SysScanDesc scan =
+		systable_beginscan(catalog, InvalidOid, false, NULL, 0, NULL);
 	List *servers = NIL;
-	bool isnull;
+	HeapTuple tuple;
 
-	if (!OidIsValid(by_extension_schema()))
-		return NIL;
-	SPI_connect();
-	if (SPI_execute(
-			"SELECT s.oid FROM bypass_yield.server_config JOIN pg_foreign_server s ON srvname = server WHERE notify_channel IS NOT NULL",
-			false, 0) != SPI_OK_SELECT)
-		elog(ERROR, "could not read the configuration of bypass_yield");
-	MemoryContextSwitchTo(caller);
-	for (uint64 i = 0; i < SPI_processed; i++)
-		servers = lappend_oid(
-			servers,
-			DatumGetObjectId(SPI_getbinval(
-				SPI_tuptable->vals[i], SPI_tuptable->tupdesc, 1, &isnull)));
-	SPI_finish();
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_foreign_server server =
+			(Form_pg_foreign_server) GETSTRUCT(tuple);
+		ByConfig config;
+
+		by_config_read(&config, NameStr(server->srvname), InvalidOid);
+		if (config.notify_channel)
+			servers = lappend_oid(servers, server->oid);
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
 	return servers;
 }
 
@@ -228,32 +314,4 @@ by_config_granularity(const ByConfig *config)
 {
 	return config->has_granularity ? config->granularity
 								   : (ByGranularity) by_granularity;
-}
-
-/*
- * Runs a statement of our own on the configuration; the caller has checked the
- * right to.
- */
-void
-by_config_write(const char *sql, int nargs, Oid *types, Datum *values,
-				const char *nulls)
-{
-	Oid user;
-	int security_context;
-	int nest_level = NewGUCNestLevel();
-
-	GetUserIdAndSecContext(&user, &security_context);
-	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
-						   security_context | SECURITY_LOCAL_USERID_CHANGE |
-							   SECURITY_RESTRICTED_OPERATION);
-	(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET,
-							 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
-
-	SPI_connect();
-	if (SPI_execute_with_args(sql, nargs, types, values, nulls, false, 0) < 0)
-		elog(ERROR, "could not change the configuration of bypass_yield");
-	SPI_finish();
-
-	AtEOXact_GUC(false, nest_level);
-	SetUserIdAndSecContext(user, security_context);
 }

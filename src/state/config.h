@@ -8,12 +8,11 @@
 #ifndef BY_STATE_CONFIG_H
 #define BY_STATE_CONFIG_H
 
-#include "nodes/pg_list.h"
+#include "catalog/objectaddress.h"
 
+#include "state/extension.h"
+#include "state/options.h"
 #include "state/settings.h"
-
-#define BY_EXTENSION_NAME "bypass_yield"
-#define BY_SCHEMA_NAME "bypass_yield"
 
 typedef enum ByCacheMode
 {
@@ -36,14 +35,20 @@ typedef struct ByConfig
 	char *notify_channel;
 } ByConfig;
 
-extern void by_config_init(void);
-extern Oid by_extension_schema(void);
-extern Oid by_extension_table(const char *name);
+extern bool by_config_try_lock(void);
 extern void by_config_read(ByConfig *config, const char *server_name,
 						   Oid relation);
 extern List *by_config_notifying_servers(void);
 extern ByGranularity by_config_granularity(const ByConfig *config);
-extern void by_config_write(const char *sql, int nargs, Oid *types,
-							Datum *values, const char *nulls);
+
+/* Each object is a foreign table or a foreign server. */
+extern Oid by_config_relation(Oid class);
+extern void by_config_lock(const ObjectAddress *object);
+extern bool by_config_get(const ObjectAddress *object, ByOptions *options);
+extern void by_config_put(const ObjectAddress *object,
+						  const ByOptions *options);
+extern void by_config_announce(void);
+extern void by_config_forget(const ObjectAddress *object);
+extern void by_config_follow_rename(const char *old_name, Oid server);
 
 #endif /* BY_STATE_CONFIG_H */

@@ -10,16 +10,32 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
 #include "catalog/pg_type.h"
-#include "executor/spi.h"
 #include "libpq/pqformat.h"
+#include "storage/lmgr.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 
 #include "compat.h"
+#include "state/extension.h"
+#include "state/tables.h"
 #include "store/manifest.h"
 
 #define ENCODED_CHUNK_BYTES 20
+
+enum
+{
+	MANIFEST_COPY,
+	MANIFEST_CHUNK_BLOCKS,
+	MANIFEST_CHUNKS,
+	MANIFEST_INDEXES,
+	MANIFEST_NCOLUMNS
+};
 
 void
 by_manifest_decode_chunks(ByManifest *manifest, const char *data, int length)
@@ -58,48 +74,63 @@ encode_chunks(const ByManifest *manifest)
 	return pq_endtypsend(&output);
 }
 
-static void
-run(const char *sql, int nargs, Oid *types, Datum *values)
+static Relation
+open_manifests(LOCKMODE mode)
 {
-	if (SPI_execute_with_args(sql, nargs, types, values, NULL, false, 0) < 0)
-		elog(ERROR, "could not run \"%s\"", sql);
+	Relation manifests = try_table_open(by_extension_table("manifest"), mode);
+
+	if (manifests == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
+				errmsg("extension \"%s\" was dropped", BY_EXTENSION_NAME));
+	return manifests;
+}
+
+static HeapTuple
+find_row(Relation manifests, Oid copy)
+{
+	return by_row_find(manifests, F_OIDEQ, ObjectIdGetDatum(copy));
 }
 
 void
 by_manifest_write(Oid copy, const ByManifest *manifest)
 {
+	Relation manifests = open_manifests(RowExclusiveLock);
 	ArrayBuildState *indexes =
 		initArrayResult(TEXTOID, CurrentMemoryContext, false);
-	Oid types[] = {OIDOID, INT8OID, BYTEAOID, TEXTARRAYOID};
-	Datum values[] = {ObjectIdGetDatum(copy),
-					  Int64GetDatum(manifest->chunk_blocks),
-					  PointerGetDatum(encode_chunks(manifest)), 0};
+	Datum values[MANIFEST_NCOLUMNS] = {
+		[MANIFEST_COPY] = ObjectIdGetDatum(copy),
+		[MANIFEST_CHUNK_BLOCKS] = Int64GetDatum(manifest->chunk_blocks),
+		[MANIFEST_CHUNKS] = PointerGetDatum(encode_chunks(manifest))};
+	bool nulls[MANIFEST_NCOLUMNS] = {0};
 	ListCell *cell;
 
 	foreach(cell, manifest->indexes)
 		accumArrayResult(indexes, CStringGetTextDatum(lfirst(cell)), false,
 						 TEXTOID, CurrentMemoryContext);
-	values[3] = makeArrayResult(indexes, CurrentMemoryContext);
+	values[MANIFEST_INDEXES] = makeArrayResult(indexes, CurrentMemoryContext);
 
-	SPI_connect();
-	run("INSERT INTO bypass_yield.manifest VALUES ($1, $2, $3, $4)",
-		lengthof(values), types, values);
-	SPI_finish();
+	by_row_replace(manifests, find_row(manifests, copy), values, nulls);
+	table_close(manifests, NoLock);
 }
 
 static void
-decode_row(ByManifest *manifest, HeapTuple tuple, TupleDesc desc)
+decode_row(ByManifest *manifest, HeapTuple row, TupleDesc desc)
 {
-	bool isnull;
-	bytea *chunks = DatumGetByteaPP(SPI_getbinval(tuple, desc, 2, &isnull));
-	ArrayIterator indexes = array_create_iterator(
-		DatumGetArrayTypeP(SPI_getbinval(tuple, desc, 3, &isnull)), 0, NULL);
+	Datum values[MANIFEST_NCOLUMNS];
+	bool nulls[MANIFEST_NCOLUMNS];
+	ArrayIterator indexes;
+	const bytea *chunks;
 	Datum index;
+	bool isnull;
 
-	manifest->chunk_blocks =
-		DatumGetInt64(SPI_getbinval(tuple, desc, 1, &isnull));
+	heap_deform_tuple(row, desc, values, nulls);
+	manifest->chunk_blocks = DatumGetInt64(values[MANIFEST_CHUNK_BLOCKS]);
+	chunks = DatumGetByteaPP(values[MANIFEST_CHUNKS]);
 	by_manifest_decode_chunks(manifest, VARDATA_ANY(chunks),
 							  (int) VARSIZE_ANY_EXHDR(chunks));
+
+	indexes = array_create_iterator(
+		DatumGetArrayTypeP(values[MANIFEST_INDEXES]), 0, NULL);
 	manifest->indexes = NIL;
 	while (array_iterate(indexes, &index, &isnull))
 		manifest->indexes =
@@ -109,40 +140,45 @@ decode_row(ByManifest *manifest, HeapTuple tuple, TupleDesc desc)
 bool
 by_manifest_read(Oid copy, ByManifest *manifest)
 {
-	MemoryContext caller = CurrentMemoryContext;
-	Oid type = OIDOID;
-	Datum value = ObjectIdGetDatum(copy);
-	bool found;
+	Relation manifests = open_manifests(AccessShareLock);
+	HeapTuple row = find_row(manifests, copy);
 
-	SPI_connect();
-	run("SELECT chunk_blocks, chunks, indexes FROM bypass_yield.manifest WHERE copy = $1",
-		1, &type, &value);
-	found = SPI_processed == 1;
-	MemoryContextSwitchTo(caller);
-	if (found)
-		decode_row(manifest, SPI_tuptable->vals[0], SPI_tuptable->tupdesc);
-	SPI_finish();
-	return found;
+	if (row)
+		decode_row(manifest, row, RelationGetDescr(manifests));
+	table_close(manifests, NoLock);
+	return row != NULL;
 }
 
+/* Whoever deletes a copy's manifest holds an exclusive lock on the copy. */
 void
 by_manifest_delete(Oid copy)
 {
-	Oid type = OIDOID;
-	Datum value = ObjectIdGetDatum(copy);
+	Relation manifests = open_manifests(RowExclusiveLock);
 
-	SPI_connect();
-	run("DELETE FROM bypass_yield.manifest WHERE copy = $1", 1, &type, &value);
-	SPI_finish();
+	by_row_replace(manifests, find_row(manifests, copy), NULL, NULL);
+	table_close(manifests, NoLock);
 }
 
 void
 by_manifest_delete_orphans(void)
 {
-	SPI_connect();
-	run("DELETE FROM bypass_yield.manifest WHERE NOT EXISTS (SELECT FROM pg_class WHERE oid = copy)",
-		0, NULL, NULL);
-	SPI_finish();
+	Relation manifests = open_manifests(RowExclusiveLock);
+	SysScanDesc scan =
+		systable_beginscan(manifests, InvalidOid, false, NULL, 0, NULL);
+	HeapTuple row;
+
+	while (HeapTupleIsValid(row = systable_getnext(scan)))
+	{
+		bool isnull;
+		Oid copy = DatumGetObjectId(heap_getattr(
+			row, MANIFEST_COPY + 1, RelationGetDescr(manifests), &isnull));
+
+		if (get_rel_name(copy) == NULL &&
+			ConditionalLockRelationOid(copy, AccessExclusiveLock))
+			by_manifest_delete(copy);
+	}
+	systable_endscan(scan);
+	table_close(manifests, NoLock);
 }
 
 bool

@@ -16,20 +16,20 @@
 #include "catalog/pg_foreign_data_wrapper.h"
 #include "catalog/pg_foreign_table.h"
 #include "catalog/pg_namespace.h"
-#include "catalog/pg_type.h"
 #include "catalog/pg_user_mapping.h"
 #include "commands/dbcommands.h"
 #include "commands/extension.h"
+#include "commands/seclabel.h"
 #include "foreign/foreign.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/procarray.h"
 #include "tcop/utility.h"
-#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "compat.h"
+#include "state/labels.h"
 #include "state/queue.h"
 #include "state/registry.h"
 #include "store/copy.h"
@@ -135,31 +135,22 @@ on_transaction_end(XactEvent event, void *arg)
 }
 
 static void
-delete_configuration(const char *table, const char *key, Oid type, Datum value)
+on_drop(Oid class, Oid id, int column)
 {
-	/* One DROP may take the extension's tables too. */
-	if (OidIsValid(by_extension_table(table)))
-		by_config_write(
-			psprintf("DELETE FROM bypass_yield.%s WHERE %s = $1", table, key),
-			1, &type, &value, NULL);
-}
+	ObjectAddress object = {class, id};
 
-static Datum
-name_datum(const char *name)
-{
-	return DirectFunctionCall1(namein, CStringGetDatum(name));
+	if (class == ForeignServerRelationId ||
+		(class == RelationRelationId && column == 0 &&
+		 get_rel_relkind(id) == RELKIND_FOREIGN_TABLE))
+		by_config_forget(&object);
 }
 
 static void
-on_drop(Oid class, Oid object, int column)
+on_relabel(const ObjectAddress *object, const char *label)
 {
-	if (class == RelationRelationId && column == 0 &&
-		get_rel_relkind(object) == RELKIND_FOREIGN_TABLE)
-		delete_configuration("table_config", "relation", OIDOID,
-							 ObjectIdGetDatum(object));
-	else if (class == ForeignServerRelationId)
-		delete_configuration("server_config", "server", NAMEOID,
-							 name_datum(GetForeignServer(object)->servername));
+	by_label_accept(object, label);
+	by_config_announce();
+	pending.review |= OidIsValid(by_extension_schema());
 }
 
 static bool
@@ -188,6 +179,7 @@ on_object_access(ObjectAccessType access, Oid class, Oid object, int column,
 	{
 		pending.review = true;
 		pending.dropped_extension = object;
+		by_label_remove_all();
 	}
 	else if ((access == OAT_DROP || access == OAT_POST_ALTER) &&
 			 concerns_cache(access, class, object, column) &&
@@ -324,18 +316,40 @@ make_way(const Node *statement)
 	return InvalidOid;
 }
 
-/* Servers are configured by name, which is what survives a dump. */
 static void
 rename_server(const RenameStmt *statement)
 {
-	Oid types[] = {NAMEOID, NAMEOID};
-	Datum values[] = {name_datum(strVal(statement->object)),
-					  name_datum(statement->newname)};
+	if (!OidIsValid(by_extension_schema()))
+		return;
+	CommandCounterIncrement();
+	by_config_follow_rename(strVal(statement->object),
+							get_foreign_server_oid(statement->newname, false));
+}
 
-	if (OidIsValid(by_extension_schema()))
-		by_config_write(
-			"UPDATE bypass_yield.server_config SET server = $2 WHERE server = $1",
-			lengthof(values), types, values, NULL);
+/*
+ * An ordinary role that restores a dump gets the options in it, as if it had
+ * chosen them itself.
+ */
+static PlannedStmt *
+without_trust(PlannedStmt *planned)
+{
+	const SecLabelStmt *statement = (SecLabelStmt *) planned->utilityStmt;
+	char *label;
+
+	if (!IsA(statement, SecLabelStmt) || statement->label == NULL ||
+		statement->provider == NULL ||
+		strcmp(statement->provider, BY_LABEL_PROVIDER) != 0 || superuser())
+		return planned;
+	label = by_label_without_trust(statement->label);
+	if (label == NULL)
+		return planned;
+
+	ereport(WARNING, errcode(ERRCODE_WARNING_PRIVILEGE_NOT_GRANTED),
+			errmsg("option \"trusted\" is ignored"),
+			errdetail("Only a superuser may set it."));
+	planned = copyObject(planned);
+	((SecLabelStmt *) planned->utilityStmt)->label = label;
+	return planned;
 }
 
 static void
@@ -352,8 +366,8 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 	Oid database = make_way(statement);
 
 	(next_process_utility ? next_process_utility : standard_ProcessUtility)(
-		planned, query, read_only_tree, context, params, environment, dest,
-		completion);
+		without_trust(planned), query, read_only_tree, context, params,
+		environment, dest, completion);
 
 	/*
 	 * Some statements, such as ROLLBACK, may have freed their own tree by now.
@@ -381,5 +395,6 @@ by_lifecycle_init(void)
 	object_access_hook = on_object_access;
 	next_process_utility = ProcessUtility_hook;
 	ProcessUtility_hook = process_utility;
+	register_label_provider(BY_LABEL_PROVIDER, on_relabel);
 	RegisterXactCallback(on_transaction_end, NULL);
 }

@@ -57,6 +57,11 @@ subtest 'a local standby' => sub {
 	my $session = BypassYield::Session->new($standby);
 
 	$session->bypass_ok($query, 'bypasses');
+	is($session->sql($options), $configuration, 'has the configuration');
+	command_like(
+		[ 'pg_dump', '--schema-only', $standby->connstr('postgres') ],
+		qr/"cost_per_byte": "3".*00:05:00/s,
+		'and dumps it');
 	like($session->sql("EXPLAIN $query"),   qr/standby/, 'and says why');
 	like($session->attempt($load)->{error}, qr/^25006/,  'refuses load()');
 	is( $session->attempt(
@@ -132,7 +137,10 @@ subtest 'pg_dump with the remote down' => sub {
 			"as $user");
 		my $dump = slurp_file("$folder/$user.sql");
 		unlike($dump, qr/copy_\d|manifest/, 'has no copy');
-		like($dump, qr/^public\.t\t.*00:05:00/m, 'but the configuration');
+		like(
+			$dump,
+			qr/"cost_per_byte": "3".*public\.t IS .*00:05:00/s,
+			'but the configuration');
 	}
 
 	$pair->local_sql('CREATE DATABASE restored');
@@ -158,8 +166,7 @@ subtest 'pg_dump with the remote down' => sub {
 };
 
 subtest 'pg_upgrade' => sub {
-	my $new = BypassYield::Pair::start_node('upgraded',
-		conf => "shared_preload_libraries = 'bypass_yield'");
+	my $new = BypassYield::Pair::start_node('upgraded');
 	my $bin = $node->config_data('--bindir');
 
 	is(copies($pair->session), 1, 'of a cluster with a copy');
@@ -172,7 +179,9 @@ subtest 'pg_upgrade' => sub {
 			$new->data_dir, '-p', $node->port,     '-P',
 			$new->port,     '-s', $new->host
 		],
-		'succeeds');
+		'succeeds, though the library is not preloaded yet');
+	$new->append_conf('postgresql.conf',
+		"shared_preload_libraries = 'bypass_yield'");
 	$new->start;
 	starts_cold_ok(BypassYield::Session->new($new));
 };

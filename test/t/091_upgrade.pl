@@ -1,3 +1,5 @@
+# The library serves a database of the first version before and after its update.
+#
 # The convention for releases: a folder sql/OLD--NEW/ and a new default_version.
 # An imaginary next release is made that way, in a private copy of the build.
 
@@ -11,8 +13,7 @@ use BypassYield::Pair;
 
 my $pair = BypassYield::Pair->new;
 my $stage =
-  $pair->local_sql(q{SELECT current_setting('extension_destdir', true)})
-  or plan skip_all => 'the build is installed, and not ours to change';
+  $pair->local_sql(q{SELECT current_setting('extension_destdir', true)});
 my $current = $pair->local_sql(
 	q{SELECT extversion FROM pg_extension WHERE extname = 'bypass_yield'});
 my $next = "$current.next";
@@ -48,6 +49,74 @@ $pair->remote_sql(
 	'CREATE TABLE t AS SELECT generate_series(1, 100) AS n; CREATE TABLE u AS TABLE t'
 );
 $pair->import_tables;
+
+my $OPTIONS =
+  'SELECT * FROM bypass_yield.table_config ORDER BY relation::text; TABLE bypass_yield.server_config';
+my $DISCARD = <<~'EOF';
+	CREATE FOREIGN TABLE pg_temp.x (a int) SERVER remote;
+	CREATE FOREIGN TABLE pg_temp.y (a int) SERVER remote;
+	SELECT FROM bypass_yield.configure('pg_temp.y', cache => 'never');
+	BEGIN READ ONLY; DISCARD TEMP; COMMIT
+	EOF
+
+subtest 'version 0.1.0' => sub {
+	my $admin    = $pair->session;
+	my $reader   = $pair->session;
+	my $node     = $pair->local_node;
+	my $dump     = PostgreSQL::Test::Utils::tempdir . '/dump.sql';
+	my $expected = <<~'EOF' =~ s/\n\z//r;
+		t||t|01:00:00|t|table|
+		u|never|||f||
+		remote||||f||cold|2.5|news
+		EOF
+
+	$admin->sql(<<~'EOF');
+		DROP EXTENSION bypass_yield;
+		CREATE EXTENSION bypass_yield VERSION '0.1.0';
+		SELECT bypass_yield.configure('t', immutable => true, max_staleness => '1 hour');
+		SELECT bypass_yield.configure('t', granularity => 'table');
+		INSERT INTO bypass_yield.table_config VALUES ('u', 'never');
+		ALTER SERVER remote RENAME TO far;
+		SELECT bypass_yield.configure_server('far', region => 'cold',
+			cost_per_byte => 2.5, notify_channel => 'news');
+		ALTER SERVER far RENAME TO remote;
+		SELECT bypass_yield.load('t')
+		EOF
+	is($admin->attempt($DISCARD)->{error},
+		'', 'a read-only transaction drops temporary tables');
+	is($admin->sql($OPTIONS), $expected, 'the configuration is written');
+	like($reader->sql('EXPLAIN TABLE u'), qr/never/, 'and read');
+	$reader->hit_ok('TABLE t', 'a scan hits');
+
+	for my $option (qw(--no-sync --inserts))
+	{
+		system_or_bail('pg_dump', $option, '-f', $dump,
+			$node->connstr('postgres'));
+		$admin->sql('CREATE DATABASE restored');
+		$node->safe_psql('restored', "\\i $dump");
+		is($node->safe_psql('restored', $OPTIONS),
+			$expected, "a dump with $option is restored into the latest");
+		$admin->sql('DROP DATABASE restored');
+	}
+
+	$admin->sql('BEGIN; ALTER EXTENSION bypass_yield UPDATE');
+	is( $pair->local_sql(q{SET lock_timeout = '5s'; SELECT count(*) FROM t}),
+		100, 'a query does not wait for the update');
+	$admin->sql('COMMIT');
+
+	is($admin->attempt($DISCARD)->{error}, '', 'afterwards, likewise');
+	is($admin->sql($OPTIONS), $expected,       'the configuration has moved');
+	like($reader->sql('EXPLAIN TABLE u'), qr/never/, 'and applies');
+	$reader->hit_ok('TABLE t', 'the copy still serves');
+};
+
+if (!$stage)
+{
+	note 'the build is installed, and not ours to change';
+	done_testing();
+	exit;
+}
+
 $pair->local_sql(
 	q{SELECT bypass_yield.load('t'), bypass_yield.configure('u', cache => 'never')}
 );
