@@ -58,6 +58,25 @@ by_query_permissions(Query *query)
 	return query->rteperminfos;
 }
 
+static inline const ByPermission *
+by_permission_of(Query *query, RangeTblEntry *rte)
+{
+	return rte->perminfoindex != 0
+			   ? getRTEPermissionInfo(query->rteperminfos, rte)
+			   : NULL;
+}
+
+/* The executor expects no entry that requires no privilege. */
+static inline void
+by_drop_permissions(PlannedStmt *statement)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->rtable)
+		lfirst_node(RangeTblEntry, cell)->perminfoindex = 0;
+	statement->permInfos = NIL;
+}
+
 #else
 
 #define by_owns_relation(oid, role) pg_class_ownercheck(oid, role)
@@ -84,6 +103,17 @@ static inline List *
 by_query_permissions(Query *query)
 {
 	return query->rtable;
+}
+
+static inline const ByPermission *
+by_permission_of(Query *query, RangeTblEntry *rte)
+{
+	return rte;
+}
+
+static inline void
+by_drop_permissions(PlannedStmt *statement)
+{
 }
 
 #endif

@@ -19,8 +19,11 @@
 #include "access/table.h"
 #include "catalog/dependency.h"
 #include "catalog/objectaccess.h"
+#include "catalog/pg_statistic.h"
 #include "catalog/pg_trigger.h"
 #include "miscadmin.h"
+#include "optimizer/plancat.h"
+#include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -30,10 +33,12 @@
 #include "state/config.h"
 #include "store/copy.h"
 #include "store/guard.h"
+#include "store/statistics.h"
 
 #define TOAST_PREFIX "pg_toast_"
 
 static ExecutorCheckPerms_hook_type next_check_permissions = NULL;
+static get_relation_info_hook_type next_relation_info = NULL;
 static object_access_hook_type next_object_access = NULL;
 
 /* A copy, or the TOAST table of one.  Every statement asks this. */
@@ -106,6 +111,27 @@ check_permissions(BY_PERMISSION_PARAMS)
 		   next_check_permissions(BY_PERMISSION_ARGS);
 }
 
+/*
+ * Privileges are checked after planning, which by then has handed the values
+ * in a copy's statistics to the query's operators.
+ */
+static void
+on_relation_planned(PlannerInfo *root, Oid relation, bool is_parent,
+					RelOptInfo *rel)
+{
+	const ByPermission *permission =
+		by_permission_of(root->parse, planner_rt_fetch(rel->relid, root));
+
+	if (next_relation_info)
+		next_relation_info(root, relation, is_parent, rel);
+
+	if (relation == StatisticRelationId && OidIsValid(by_extension_schema()))
+		by_statistics_hide(root, rel->relid);
+	else if (permission && holds_cached_rows(relation) &&
+			 !is_allowed(permission))
+		refuse(relation);
+}
+
 /* The trigger is too new for the catalog snapshot. */
 static Oid
 table_of_new_trigger(Oid trigger)
@@ -153,6 +179,8 @@ by_guard_init(void)
 {
 	next_check_permissions = ExecutorCheckPerms_hook;
 	ExecutorCheckPerms_hook = check_permissions;
+	next_relation_info = get_relation_info_hook;
+	get_relation_info_hook = on_relation_planned;
 	next_object_access = object_access_hook;
 	object_access_hook = on_object_access;
 }
