@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
+#include "query/consumer.h"
 #include "query/memo.h"
 #include "query/start.h"
 #include "query/transaction.h"
@@ -50,6 +51,7 @@ _PG_init(void)
 	by_launcher_init();
 	by_lifecycle_init();
 	by_memo_init();
+	by_consumer_init();
 	by_transaction_init();
 	by_writes_init();
 	by_start_init();

@@ -35,7 +35,7 @@ typedef struct Field
 
 struct ByConverter
 {
-	const ByLocalScan *local;
+	ByLocalScan *local;
 	int nfields;
 	Field *fields;
 
@@ -80,7 +80,7 @@ survives_as_is(Form_pg_attribute result, Form_pg_attribute declared)
 }
 
 ByConverter *
-by_converter_create(const ByLocalScan *local, TupleDesc declared)
+by_converter_create(ByLocalScan *local, TupleDesc declared)
 {
 	List *attnums = local->route->remote.retrieved_attrs;
 	ByConverter *converter = palloc0(sizeof(ByConverter));

@@ -12,7 +12,7 @@
 
 typedef struct ByConverter ByConverter;
 
-extern ByConverter *by_converter_create(const ByLocalScan *local,
+extern ByConverter *by_converter_create(ByLocalScan *local,
 										TupleDesc declared);
 extern void by_converter_restart(ByConverter *converter);
 extern bool by_converter_next(ByConverter *converter, TupleTableSlot *slot,

@@ -7,38 +7,87 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "catalog/pg_aggregate.h"
+#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "parser/parse_coerce.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "query/depends.h"
 
-/*
- * Some of these heed a setting such as extra_float_digits, and yet count as
- * immutable.
+/* An aggregate's own marking says nothing of the function that does its work.
  */
 static bool
-writes_text(Node *node, void *context)
+has_mutable_step(const Aggref *aggregate)
+{
+	HeapTuple tuple =
+		SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate->aggfnoid));
+	Oid step;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for aggregate %u",
+			 aggregate->aggfnoid);
+	step = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
+	ReleaseSysCache(tuple);
+	return func_volatile(step) != PROVOLATILE_IMMUTABLE;
+}
+
+static bool
+is_plain_value(const Node *node)
+{
+	Oid type = exprType(node);
+	char category = TypeCategory(type);
+
+	return category == TYPCATEGORY_STRING || category == TYPCATEGORY_BOOLEAN ||
+		   (category == TYPCATEGORY_NUMERIC && type != MONEYOID);
+}
+
+/*
+ * Being marked immutable does not keep a function from reading a setting, as
+ * timezone() and several output functions do.  The marking is believed only of
+ * casts, and of functions of plain text and numbers, with one exception.
+ */
+static bool
+is_as_marked(const FuncExpr *call)
+{
+	ListCell *cell;
+
+	if (call->funcformat == COERCE_IMPLICIT_CAST ||
+		call->funcformat == COERCE_EXPLICIT_CAST)
+		return true;
+	foreach(cell, call->args)
+	{
+		if (!is_plain_value(lfirst(cell)))
+			return false;
+	}
+	return is_plain_value((const Node *) call) &&
+		   call->funcid != F_QUOTE_IDENT;
+}
+
+static bool
+may_read_setting(Node *node, void *context)
 {
 	if (node == NULL)
 		return false;
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, writes_text, context, 0);
+		return query_tree_walker((Query *) node, may_read_setting, context, 0);
 	if (IsA(node, CoerceViaIO) ||
-		(IsA(node, FuncExpr) &&
-		 (exprType(node) == CSTRINGOID ||
-		  ((FuncExpr *) node)->funcid == F_QUOTE_IDENT)))
+		(IsA(node, FuncExpr) && !is_as_marked((FuncExpr *) node)) ||
+		(IsA(node, Aggref) && has_mutable_step((Aggref *) node)))
 		return true;
-	return expression_tree_walker(node, writes_text, context);
+	return expression_tree_walker(node, may_read_setting, context);
 }
 
 bool
 by_depends_on_settings(Query *query)
 {
 	return contain_mutable_functions((Node *) query) ||
-		   writes_text((Node *) query, NULL);
+		   may_read_setting((Node *) query, NULL);
 }
 
 /*

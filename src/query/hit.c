@@ -91,10 +91,13 @@ begin(CustomScanState *node, EState *estate, int eflags)
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
-	if (by_collate_is_possible(by_local_traits(hit->route)->default_collation))
-		by_verify(hit->route);
-	else
+	if (!by_collate_is_possible(
+			by_local_traits(hit->route)->default_collation))
 		by_route_bypass(hit->route, BY_CAUSE_DEFAULT_COLLATION, NULL);
+	else if (!by_local_is_possible(hit->route))
+		by_route_bypass(hit->route, BY_CAUSE_EXTENSION_CODE, NULL);
+	else
+		by_verify(hit->route);
 	if (!hit->route->hit)
 		hit->fallback = start_foreign_scan(hit, eflags);
 

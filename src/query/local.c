@@ -5,205 +5,34 @@
  *
  * The SQL is planned and run as a statement of its own, past other
  * extensions' hooks, just as it would be out of their sight on the remote
- * server.  It runs as the current user.  The foreign tables' privileges have
- * been checked by then, so the copies are opened with a superuser's, as a
- * view's tables are with its owner's; the rewriter, and with it row security,
- * is skipped.
+ * server.  It runs as the current user.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
-#include "access/xact.h"
-#include "catalog/pg_authid.h"
-#include "executor/tstoreReceiver.h"
+#include "access/tableam.h"
+#include "executor/executor.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
-#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/planner.h"
-#include "parser/analyze.h"
-#include "parser/parse_param.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
-#include "query/depends.h"
+#include "query/attempt.h"
 #include "query/local.h"
 #include "remote/session.h"
-#include "store/collate.h"
 
-static bool
-read_as_superuser(Node *node, void *context)
+/* One start of a plan.  If its rows are kept, this receives them. */
+typedef struct Run
 {
-	ListCell *cell;
-
-	if (node == NULL)
-		return false;
-	if (!IsA(node, Query))
-		return expression_tree_walker(node, read_as_superuser, context);
-
-	foreach(cell, by_query_permissions((Query *) node))
-		((ByPermission *) lfirst(cell))->checkAsUser = BOOTSTRAP_SUPERUSERID;
-	return query_tree_walker((Query *) node, read_as_superuser, context, 0);
-}
-
-static RawStmt *
-parse_for_copies(const ByRoute *route)
-{
-	RawStmt *statement = by_shape_parse(route->remote.sql);
-	int ntables = route->shape->needs.ntables;
-	char **names = palloc(ntables * sizeof(char *));
-
-	for (int i = 0; i < ntables; i++)
-		names[i] = get_rel_name(route->legs[i].copy.relation);
-	by_shape_redirect(route->shape, statement, BY_SCHEMA_NAME, names);
-	return statement;
-}
-
-/* Whatever the analysis rejects, the remote server would have rejected too. */
-static Query *
-analyze(const ByRoute *route)
-{
-	List *parameters = route->scan->fdw_exprs;
-	Oid *types = palloc(list_length(parameters) * sizeof(Oid));
-	ParseState *state = make_parsestate(NULL);
-	int security_context;
-	Query *query;
-	Oid user;
-
-	for (int i = 0; i < list_length(parameters); i++)
-		types[i] = exprType(list_nth(parameters, i));
-	setup_parse_fixed_parameters(state, types, list_length(parameters));
-
-	/*
-	 * The user need not have USAGE on our schema.  Only built-in code runs
-	 * here.
-	 */
-	GetUserIdAndSecContext(&user, &security_context);
-	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
-						   security_context | SECURITY_LOCAL_USERID_CHANGE |
-							   SECURITY_RESTRICTED_OPERATION);
-	query = transformTopLevelStmt(state, parse_for_copies(route));
-	SetUserIdAndSecContext(user, security_context);
-
-	free_parsestate(state);
-	(void) read_as_superuser((Node *) query, NULL);
-	by_collate_query(query, by_local_traits(route)->default_collation);
-	return query;
-}
-
-static ByLocalPlan
-make_plan(const ByRoute *route, bool may_be_parallel)
-{
-	int nest_level = by_session_enter(by_local_traits(route));
-	Query *query = analyze(route);
-	ByLocalPlan plan = {.may_be_parallel = may_be_parallel,
-						.needs_settings = by_depends_on_settings(query)};
-
-	plan.statement =
-		standard_planner(query, route->remote.sql,
-						 may_be_parallel && !by_depends_on_row_order(query)
-							 ? CURSOR_OPT_PARALLEL_OK
-							 : 0,
-						 NULL);
-	by_session_leave(nest_level);
-	return plan;
-}
-
-static bool
-is_plan_reusable(const ByRoute *route, const ByLocalPlan *plan,
-				 bool may_be_parallel)
-{
-	if (plan->statement == NULL || plan->may_be_parallel != may_be_parallel ||
-		!by_memo_is_current(route->memo))
-		return false;
-	for (int i = 0; i < route->shape->needs.ntables; i++)
-	{
-		if (plan->copies[i] != route->legs[i].copy.relation)
-			return false;
-	}
-	return true;
-}
-
-static ByLocalPlan
-copy_to_memo(const ByRoute *route, ByLocalPlan plan)
-{
-	MemoryContext caller = MemoryContextSwitchTo(by_memo_context(route->memo));
-	int ntables = route->shape->needs.ntables;
-
-	plan.statement = copyObject(plan.statement);
-	plan.copies = palloc(ntables * sizeof(Oid));
-	for (int i = 0; i < ntables; i++)
-		plan.copies[i] = route->legs[i].copy.relation;
-	MemoryContextSwitchTo(caller);
-	return plan;
-}
-
-/*
- * A view's copy has the rows in the view's order, which workers would shuffle.
- */
-static bool
-may_read_sorted_view(const ByRoute *route)
-{
-	const ByTraits *traits = &route->legs[0].copy.traits;
-
-	return route->shape->needs.ntables == 1 && traits->computed &&
-		   !traits->chunked;
-}
-
-static ByLocalPlan
-find_plan(const ByRoute *route)
-{
-	/* Starting workers for each rescan would cost more than they save. */
-	bool may_be_parallel = bms_is_empty(route->scan->scan.plan.extParam) &&
-						   !may_read_sorted_view(route);
-	ByLocalPlan *kept =
-		by_memo_plan(route->memo, route->shape, route->remote.sql);
-	ByLocalPlan plan;
-
-	if (kept && is_plan_reusable(route, kept, may_be_parallel))
-		return *kept;
-	plan = make_plan(route, may_be_parallel);
-	if (kept)
-		*kept = copy_to_memo(route, plan);
-	return plan;
-}
-
-/* NULL if the copies cannot run the statement, which is then bypassed. */
-const PlannedStmt *
-by_local_plan(const ByRoute *route)
-{
-	return find_plan(route).statement;
-}
-
-static void
-end_query(ByLocalScan *local)
-{
-	if (local->query == NULL)
-		return;
-	standard_ExecutorFinish(local->query);
-	standard_ExecutorEnd(local->query);
-	FreeQueryDesc(local->query);
-	local->query = NULL;
-}
-
-static void
-run_to_completion(ByLocalScan *local)
-{
-	DestReceiver *receiver = CreateDestReceiver(DestTuplestore);
-
-	local->store = tuplestore_begin_heap(false, false, work_mem);
-	if (local->store_slot == NULL)
-		local->store_slot =
-			MakeSingleTupleTableSlot(local->result, &TTSOpsMinimalTuple);
-	SetTuplestoreDestReceiverParams(receiver, local->store,
-									CurrentMemoryContext, false, NULL, NULL);
-	local->query->dest = receiver;
-	standard_ExecutorRun(local->query, ForwardScanDirection, 0, true);
-	end_query(local);
-	receiver->rDestroy(receiver);
-}
+	DestReceiver receiver;
+	ByLocalScan *local;
+	PlannedStmt *statement;
+	ParamListInfo parameters;
+	int64 stored_blocks;
+} Run;
 
 /* Fails as the remote would on a character that its encoding lacks. */
 static void
@@ -240,33 +69,203 @@ try_remote_encoding(const ByRoute *route, ParamListInfo parameters)
 }
 
 /*
- * Rows are normally computed as they are read.  With keep_rows, or if the plan
- * uses parallel workers, which cannot be suspended, they are computed now.
+ * Left to itself, a scan of a large copy would begin where the last one has
+ * stopped, and so give the rows in another order each time.
+ */
+static bool
+scan_from_first_block(PlanState *node, void *context)
+{
+	if (IsA(node, SeqScanState) && !node->plan->parallel_aware)
+	{
+		ScanState *scan = (ScanState *) node;
+
+		scan->ss_currentScanDesc = table_beginscan_strat(
+			scan->ss_currentRelation, node->state->es_snapshot, 0, NULL, true,
+			false);
+	}
+	return planstate_tree_walker(node, scan_from_first_block, context);
+}
+
+static void
+start_query(void *arg)
+{
+	const Run *run = arg;
+	ByLocalScan *local = run->local;
+	MemoryContext caller;
+
+	local->query = CreateQueryDesc(run->statement, local->route->remote.sql,
+								   GetActiveSnapshot(), InvalidSnapshot,
+								   None_Receiver, run->parameters, NULL, 0);
+	standard_ExecutorStart(local->query, 0);
+	if (local->result == NULL)
+		local->result = CreateTupleDescCopy(local->query->tupDesc);
+
+	caller = MemoryContextSwitchTo(local->query->estate->es_query_cxt);
+	(void) scan_from_first_block(local->query->planstate, NULL);
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+end_query(ByLocalScan *local)
+{
+	if (local->query == NULL)
+		return;
+	standard_ExecutorFinish(local->query);
+	standard_ExecutorEnd(local->query);
+	FreeQueryDesc(local->query);
+	local->query = NULL;
+}
+
+static bool
+store_row(TupleTableSlot *slot, DestReceiver *receiver)
+{
+	Run *run = (Run *) receiver;
+	int64 blocks_before = pgBufferUsage.temp_blks_written;
+
+	tuplestore_puttupleslot(run->local->store, slot);
+	run->stored_blocks += pgBufferUsage.temp_blks_written - blocks_before;
+	return true;
+}
+
+static void
+fill_store(void *arg)
+{
+	Run *run = arg;
+
+	run->receiver = *None_Receiver;
+	run->receiver.receiveSlot = store_row;
+	start_query(run);
+	run->local->query->dest = &run->receiver;
+	standard_ExecutorRun(run->local->query, ForwardScanDirection, 0, true);
+	end_query(run->local);
+}
+
+static void
+create_store(void *arg)
+{
+	ByLocalScan *local = arg;
+
+	local->store = tuplestore_begin_heap(false, false, work_mem);
+}
+
+static void
+compute_all_rows(void *arg)
+{
+	Run *run = arg;
+	ByLocalScan *local = run->local;
+
+	by_resources_run(fill_store, run, &local->spill);
+
+	/* The plan's own files have gone with it. */
+	local->spill.blocks = run->stored_blocks;
+	if (local->store_slot == NULL)
+		local->store_slot =
+			MakeSingleTupleTableSlot(local->result, &TTSOpsMinimalTuple);
+}
+
+/*
+ * Workers cannot be suspended, so all rows are computed now.  False on any
+ * error, since workers and their shared memory can fail where the remote would
+ * not have.  An error of the statement's own comes up again without them.
+ */
+static bool
+try_in_parallel(ByLocalScan *local, PlannedStmt *statement,
+				ParamListInfo parameters)
+{
+	Run run = {
+		.local = local, .statement = statement, .parameters = parameters};
+
+	by_resources_run(create_store, local, &local->spill);
+	if (by_attempt(compute_all_rows, &run))
+		return true;
+
+	local->query = NULL;
+	by_local_stop(local);
+	return false;
+}
+
+static void
+start_serially(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
+{
+	Run run = {.local = local,
+			   .statement = local->plan.statement,
+			   .parameters = parameters};
+
+	if (keep_rows)
+	{
+		by_resources_run(create_store, local, &local->spill);
+		compute_all_rows(&run);
+	}
+	else
+		by_resources_run(start_query, &run, &local->spill);
+}
+
+/* Plans with values are made anew for each rescan, and must not pile up. */
+static void
+plan_with_values(ByLocalScan *local, ParamListInfo parameters)
+{
+	MemoryContext caller = CurrentMemoryContext;
+
+	if (local->plan_context == NULL)
+		local->plan_context = AllocSetContextCreate(
+			caller, "bypass_yield plan", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextReset(local->plan_context);
+	MemoryContextSwitchTo(local->plan_context);
+	local->plan.statement =
+		by_local_plan_with_values(local->route, parameters);
+	MemoryContextSwitchTo(caller);
+}
+
+/*
+ * Rows are normally computed as they are read.  With keep_rows, or by parallel
+ * workers, they are computed now.  The statement must be possible.
  */
 void
 by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 {
+	bool is_first_start = local->plan.statement == NULL;
+	PlannedStmt *bulk = NULL;
 	int nest_level = 0;
 
 	by_local_stop(local);
 	try_remote_encoding(local->route, parameters);
-	if (local->plan.statement == NULL)
-		local->plan = find_plan(local->route);
+	if (is_first_start)
+		local->plan = by_local_plan_general(local->route);
+	if (local->plan.wants_values)
+		plan_with_values(local, parameters);
+	if (is_first_start)
+		bulk = by_local_plan_for_all_rows(local->route, parameters,
+										  local->plan.statement);
+	if (bulk && !bulk->parallelModeNeeded)
+		local->plan.statement = bulk;
+
 	if (local->plan.needs_settings)
 		nest_level = by_session_enter(by_local_traits(local->route));
-
-	local->query = CreateQueryDesc(
-		local->plan.statement, local->route->remote.sql, GetActiveSnapshot(),
-		InvalidSnapshot, None_Receiver, parameters, NULL, 0);
-	standard_ExecutorStart(local->query, 0);
-	if (local->result == NULL)
-		local->result = CreateTupleDescCopy(local->query->tupDesc);
-	if (keep_rows ||
-		(local->plan.statement->parallelModeNeeded && !IsInParallelMode()))
-		run_to_completion(local);
-
+	if (!(bulk && bulk->parallelModeNeeded &&
+		  try_in_parallel(local, bulk, parameters)))
+		start_serially(local, parameters, keep_rows);
 	if (local->plan.needs_settings)
 		by_session_leave(nest_level);
+}
+
+static void
+fetch_row(void *arg)
+{
+	ByLocalScan *local = arg;
+
+	if (local->store)
+	{
+		local->row = local->store_slot;
+		(void) tuplestore_gettupleslot(local->store, true, false, local->row);
+	}
+	else
+	{
+		MemoryContext caller =
+			MemoryContextSwitchTo(local->query->estate->es_query_cxt);
+
+		local->row = ExecProcNode(local->query->planstate);
+		MemoryContextSwitchTo(caller);
+	}
 }
 
 /*
@@ -274,24 +273,15 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
  * caller makes them.
  */
 TupleTableSlot *
-by_local_next(const ByLocalScan *local)
+by_local_next(ByLocalScan *local)
 {
-	TupleTableSlot *slot = local->store_slot;
-
-	if (local->store)
-		(void) tuplestore_gettupleslot(local->store, true, false, slot);
-	else
-	{
-		MemoryContext caller =
-			MemoryContextSwitchTo(local->query->estate->es_query_cxt);
-
-		slot = ExecProcNode(local->query->planstate);
-		MemoryContextSwitchTo(caller);
-	}
-	if (TupIsNull(slot))
+	by_resources_run(fetch_row, local, &local->spill);
+	if (unlikely(local->spill.blocks > 0))
+		by_resources_excuse(&local->spill);
+	if (TupIsNull(local->row))
 		return NULL;
-	slot_getsomeattrs(slot, local->result->natts);
-	return slot;
+	slot_getsomeattrs(local->row, local->result->natts);
+	return local->row;
 }
 
 /* False unless the rows have been kept. */
@@ -303,14 +293,26 @@ by_local_rewind(const ByLocalScan *local)
 	return local->store != NULL;
 }
 
+/* Closing a file writes what is left in its buffer. */
+static void
+release_rows(void *arg)
+{
+	ByLocalScan *local = arg;
+
+	end_query(local);
+	if (local->store_slot)
+		ExecClearTuple(local->store_slot);
+	if (local->store)
+		tuplestore_end(local->store);
+	local->store = NULL;
+}
+
 void
 by_local_stop(ByLocalScan *local)
 {
-	end_query(local);
-	if (local->store)
-	{
-		ExecClearTuple(local->store_slot);
-		tuplestore_end(local->store);
-	}
-	local->store = NULL;
+	if (local->query == NULL && local->store == NULL)
+		return;
+	by_resources_run(release_rows, local, &local->spill);
+	local->spill.blocks = 0;
+	by_resources_excuse(&local->spill);
 }

@@ -11,29 +11,25 @@
 #include "executor/execdesc.h"
 #include "utils/tuplestore.h"
 
-#include "query/route.h"
+#include "query/local_plan.h"
+#include "query/resources.h"
 
 typedef struct ByLocalScan
 {
 	const ByRoute *route;
-	ByLocalPlan plan; /* made at the first start */
+	ByLocalPlan plan; /* chosen as the scan starts */
+	MemoryContext plan_context;
 	TupleDesc result;
 	QueryDesc *query;		/* while it is running */
 	Tuplestorestate *store; /* if it has been run to completion instead */
 	TupleTableSlot *store_slot;
+	TupleTableSlot *row; /* the latest */
+	BySpill spill;
 } ByLocalScan;
 
-/* For the remote's settings, which all tables of a scan share. */
-static inline const ByTraits *
-by_local_traits(const ByRoute *route)
-{
-	return &route->legs[0].copy.traits;
-}
-
-extern const PlannedStmt *by_local_plan(const ByRoute *route);
 extern void by_local_start(ByLocalScan *local, ParamListInfo parameters,
 						   bool keep_rows);
-extern TupleTableSlot *by_local_next(const ByLocalScan *local);
+extern TupleTableSlot *by_local_next(ByLocalScan *local);
 extern bool by_local_rewind(const ByLocalScan *local);
 extern void by_local_stop(ByLocalScan *local);
 

@@ -83,8 +83,8 @@ void
 by_memo_init(void)
 {
 	static const int catalogs[] = {FOREIGNDATAWRAPPEROID, FOREIGNSERVEROID,
-								   FOREIGNTABLEREL, USERMAPPINGOID,
-								   NAMESPACEOID};
+								   FOREIGNTABLEREL,		  USERMAPPINGOID,
+								   NAMESPACEOID,		  CASTSOURCETARGET};
 
 	for (int i = 0; i < (int) lengthof(catalogs); i++)
 		CacheRegisterSyscacheCallback(catalogs[i], on_catalog_change, 0);
@@ -170,13 +170,18 @@ by_memo_is_current(const ByMemo *memo)
 	return memo->is_current;
 }
 
-/* NULL unless it is a postgres_fdw table for which the role has a mapping. */
+/*
+ * NULL unless it is a postgres_fdw table for which the role has a mapping, and
+ * whose configuration can be had without waiting.
+ */
 const ByForeignTable *
 by_memo_table(ByMemo *memo, Oid relation, Oid user)
 {
 	Oid key[2] = {relation, user};
 	TableEntry *entry = hash_search(memo->tables, key, HASH_FIND, NULL);
 
+	if (entry == NULL && !by_config_try_lock())
+		return NULL;
 	if (entry == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(memo->context);
@@ -204,12 +209,18 @@ has_tables(const ByShape *shape, List *tables)
 	return list_length(shape->tables) == list_length(tables);
 }
 
+static uint32
+hash_statement(const char *text, List *tables)
+{
+	return hash_combine(
+		hash_bytes((const unsigned char *) text, (int) strlen(text)),
+		((const ByForeignTable *) linitial(tables))->relation);
+}
+
 static Bucket *
 bucket_for(HTAB *buckets, const char *text, List *tables, bool *found)
 {
-	uint32 hash = hash_combine(
-		hash_bytes((const unsigned char *) text, (int) strlen(text)),
-		((const ByForeignTable *) linitial(tables))->relation);
+	uint32 hash = hash_statement(text, tables);
 	Bucket *bucket = hash_search(buckets, &hash, HASH_ENTER, found);
 
 	if (!*found)
@@ -281,6 +292,18 @@ by_memo_plan(ByMemo *memo, const ByShape *shape, const char *sql)
 	if (!found)
 		return NULL;
 	return &(known ? known : add_statement(memo, bucket, sql, shape))->plan;
+}
+
+/* The same, but asking does not count as a repetition. */
+const ByLocalPlan *
+by_memo_kept_plan(ByMemo *memo, const ByShape *shape, const char *sql)
+{
+	uint32 hash = hash_statement(sql, shape->tables);
+	const Bucket *bucket = hash_search(memo->plans, &hash, HASH_FIND, NULL);
+	const Statement *known =
+		bucket ? find_statement(bucket, sql, shape->tables) : NULL;
+
+	return known ? &known->plan : NULL;
 }
 
 /* The caller has locked the copy, and so has heard of any change to it. */

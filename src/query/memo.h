@@ -17,7 +17,7 @@ typedef struct ByLocalPlan
 {
 	PlannedStmt *statement;
 	Oid *copies;
-	bool may_be_parallel;
+	bool wants_values; /* those of the parameters may make for a better one */
 	bool needs_settings; /* its results depend on the time zone or the like */
 } ByLocalPlan;
 
@@ -33,6 +33,8 @@ extern const ByShape *by_memo_shape(ByMemo *memo, const char *sql,
 									List *tables);
 extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
 								 const char *sql);
+extern const ByLocalPlan *by_memo_kept_plan(ByMemo *memo, const ByShape *shape,
+											const char *sql);
 extern bool by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy);
 
 #endif /* BY_QUERY_MEMO_H */

@@ -39,6 +39,7 @@
 #include "utils/syscache.h"
 
 #include "state/config.h"
+#include "state/tables.h"
 #include "store/copy.h"
 #include "store/manifest.h"
 
@@ -71,7 +72,7 @@ storage_options(void)
 	return transformRelOptions((Datum) 0, options, NULL, NULL, false, false);
 }
 
-/* With no policy, this keeps the copy's statistics out of pg_stats. */
+/* With no policy, this guards the copy while the library is not loaded. */
 static void
 enable_row_security(Oid relation)
 {
@@ -151,11 +152,14 @@ by_lock_table_size(void)
 	return (int64) max_locks_per_xact * (MaxBackends + max_prepared_xacts);
 }
 
-/* Keeps the copy until the transaction ends.  Never waits. */
+/*
+ * Keeps the copy until the transaction ends.  Neither this nor reading the
+ * copy afterwards waits for a lock.
+ */
 bool
 by_copy_lock(const ByCopy *copy)
 {
-	return ConditionalLockRelationOid(copy->relation, AccessShareLock);
+	return by_try_lock_for_reading(copy->relation);
 }
 
 /*

@@ -252,7 +252,8 @@ subtest 'declared types that differ' => sub {
 	is($local->hit_ok('SELECT max(length(f::text)) FROM loose'),
 		19, 'a pushed-down cast has all digits');
 	$local->refused_ok(q{SELECT id FROM loose WHERE e = 'ok'}, 'remote type');
-	$local->fails_ok('SELECT id FROM loose WHERE length(f) > 1', '42883');
+	like($local->same_ok('SELECT id FROM loose WHERE length(f) > 1'),
+		qr/^ERROR 42883/, 'the remote has the last word on a missing function');
 	$local->sql('RESET ALL');
 };
 

@@ -6,7 +6,7 @@ use v5.36;
 use Test::More;
 
 use BypassYield::Copies
-  qw(cache_gated_view hold_loads patient_pair wait_for_held_load);
+  qw(cache_gated_view cache_tables hold_loads patient_pair wait_for_held_load);
 use BypassYield::Util qw(ident literal);
 
 my $pair  = patient_pair();
@@ -76,13 +76,58 @@ subtest 'a copy' => sub {
 	$admin->hit_ok('TABLE t', 'it is unharmed');
 };
 
+subtest 'the values in statistics' => sub {
+	$pair->remote_sql(<<~'EOF');
+		CREATE TABLE secrets AS SELECT 'secret' || n % 2 AS s FROM generate_series(1, 100) n;
+		CREATE INDEX ON secrets (upper(s))
+		EOF
+	cache_tables($pair, 'secrets');
+	my $secrets = $admin->sql(
+		q{SELECT DISTINCT copy FROM bypass_yield.objects WHERE relation = 'secrets'::regclass}
+	);
+	my $values =
+	  q{SELECT count(*) FROM pg_stats WHERE most_common_vals::text ILIKE '%secret0%'};
+
+	$admin->sql(<<~"EOF");
+		CREATE ROLE auditor BYPASSRLS; GRANT SELECT ON $secrets TO auditor;
+		CREATE ROLE by_column BYPASSRLS; GRANT SELECT (s) ON $secrets TO by_column;
+		CREATE ROLE dumper BYPASSRLS IN ROLE pg_read_all_data;
+		CREATE ROLE heir IN ROLE postgres;
+		CREATE TABLE open AS SELECT 'open' AS s FROM generate_series(1, 100);
+		GRANT SELECT ON open TO PUBLIC; ANALYZE open;
+		CREATE FUNCTION tell(text, text) RETURNS bool IMMUTABLE LANGUAGE plpgsql
+			AS 'BEGIN RAISE NOTICE ''%'', \$1; RETURN true; END';
+		CREATE OPERATOR === (leftarg = text, rightarg = text, function = tell, restrict = eqsel);
+		PREPARE peek AS $values
+		EOF
+	is($admin->sql('EXECUTE peek'), 2, 'of a column and an index');
+	for my $role (qw(auditor by_column dumper heir))
+	{
+		$admin->sql("SET ROLE $role");
+		is( $admin->sql(
+				"EXECUTE peek; SET quote_all_identifiers = on; $values; RESET ALL"
+			),
+			"0\n0",
+			"are not shown to $role");
+		unlike(
+			$admin->attempt("SELECT FROM $secrets WHERE s === ''")->{stderr},
+			qr/secret\d/, 'nor to its operators');
+		is( $admin->sql(
+				q{SELECT most_common_vals FROM pg_stats WHERE tablename = 'open'}
+			),
+			'{open}',
+			q{unlike another table's});
+		$admin->sql('RESET ROLE');
+	}
+};
+
 subtest q{the extension's tables} => sub {
 	denied_ok(
 		$_,
 		q{INSERT INTO bypass_yield.table_config (relation, immutable, trusted) VALUES ('t', true, true)},
 		'UPDATE bypass_yield.server_config SET trusted = true',
 		'DELETE FROM bypass_yield.manifest',
-		'TRUNCATE bypass_yield.table_config') for qw(backup app);
+		'TRUNCATE bypass_yield.manifest') for qw(backup app);
 
 	$as{app}->sql(
 		q{CREATE FUNCTION hook() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'}
@@ -92,7 +137,7 @@ subtest q{the extension's tables} => sub {
 		(   map {
 				"CREATE TRIGGER hook BEFORE INSERT ON bypass_yield.$_ EXECUTE FUNCTION hook()"
 			} qw(table_config server_config manifest)),
-		'CREATE TABLE holds (r regclass REFERENCES bypass_yield.table_config)'
+		'CREATE UNLOGGED TABLE holds (r oid REFERENCES bypass_yield.manifest)'
 	);
 	is( $as{app}->attempt(
 			'CREATE TABLE own (); CREATE TRIGGER hook BEFORE INSERT ON own EXECUTE FUNCTION hook(); TRUNCATE own'
@@ -203,6 +248,37 @@ subtest 'names and values stay text in checks' => sub {
 		$pair->remote_sql('SELECT pg_current_xact_id()');
 		is($admin->hit_ok("TABLE $table"), $awkward, 'and on a busy one');
 	}
+};
+
+subtest 'a bootstrap superuser who has been demoted' => sub {
+	plan skip_all => 'this version does not allow it'
+	  if $admin->sql('SHOW server_version_num') >= 160_000;
+
+	$admin->sql(<<~'EOF');
+		CREATE ROLE boss SUPERUSER LOGIN;
+		CREATE DATABASE own OWNER boss
+		EOF
+	my $boss = $pair->session(user => 'boss', dbname => 'own');
+	my $port = $pair->relay->port;
+
+	$boss->sql(<<~"EOF");
+		CREATE EXTENSION bypass_yield CASCADE;
+		REVOKE USAGE ON SCHEMA bypass_yield FROM PUBLIC;
+		CREATE SERVER remote FOREIGN DATA WRAPPER postgres_fdw
+			OPTIONS (host '127.0.0.1', port '$port', dbname 'postgres');
+		CREATE USER MAPPING FOR boss SERVER remote OPTIONS (user 'postgres');
+		IMPORT FOREIGN SCHEMA public LIMIT TO (t, u) FROM SERVER remote INTO public;
+		SELECT bypass_yield.load('t');
+		ALTER ROLE postgres NOSUPERUSER
+		EOF
+	is($boss->attempt("SELECT bypass_yield.$_")->{error}, '', $_)
+	  for q{configure('u', cache => 'pinned')},
+	  q{configure_server('remote', cost_per_byte => 2)}, q{load('u')};
+	is($boss->sql(<<~'EOF'), "20\n1\n2|0", 'is not needed for a hit');
+		SELECT count(*) FROM t; SELECT count(*) FROM u;
+		SELECT hits, bypasses FROM bypass_yield.summary
+		EOF
+	$boss->sql('ALTER ROLE postgres SUPERUSER');
 };
 
 done_testing();
