@@ -15,15 +15,14 @@
 
 extern int64 by_chunk_blocks(const ByDescription *description,
 							 double estimated_rows);
-extern void by_chunks_list(ByConnection *connection,
-						   const ByDescription *description,
-						   ByManifest *manifest);
-extern void by_chunks_total(const ByManifest *manifest,
-							ByFingerprint *fingerprint);
+extern double by_chunks_list(ByConnection *connection,
+							 const ByDescription *description,
+							 ByManifest *manifest, ByFingerprint *total);
 extern int64 *by_chunks_locate(const ByManifest *wanted,
 							   const ByManifest *held);
-extern void by_sql_block_range(StringInfo sql,
-							   const ByDescription *description,
-							   int64 chunk_blocks);
+extern void by_sql_wanted_chunks(StringInfo sql,
+								 const ByDescription *description,
+								 const ByManifest *manifest,
+								 const bool *wanted);
 
 #endif /* BY_REMOTE_CHUNKS_H */

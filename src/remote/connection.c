@@ -11,6 +11,8 @@
  */
 #include "postgres.h"
 
+#include <float.h>
+
 #include "commands/defrem.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
@@ -230,6 +232,7 @@ by_connection_open(ByConnection *connection, const ByLogin *login,
 
 	connection->signature = login->signature;
 	connection->opened_at = GetCurrentTimestamp();
+	connection->round_trip_ms = DBL_MAX;
 	strlcpy(connection->server_name, login->server_name, NAMEDATALEN);
 	connection->conn = start_connecting(login, &timeout_ms);
 	if (connection->conn == NULL)
@@ -274,6 +277,7 @@ finish_sending(ByConnection *connection, int accepted, size_t bytes)
 	int pending = accepted ? PQflush(connection->conn) : -1;
 
 	keep_result(connection, NULL);
+	connection->sent_at = GetCurrentTimestamp();
 	connection->bytes += (int64) bytes;
 	while (pending == 1)
 	{
@@ -289,27 +293,29 @@ static int64
 result_bytes(const PGresult *result)
 {
 	int64 bytes =
+		BY_WIRE_COMPLETION_BYTES +
 		(int64) PQntuples(result) *
-		(BY_WIRE_ROW_BYTES + PQnfields(result) * BY_WIRE_VALUE_BYTES);
+			(BY_WIRE_ROW_BYTES + PQnfields(result) * BY_WIRE_VALUE_BYTES);
 
 	for (int field = 0; field < PQnfields(result); field++)
 	{
+		bytes += BY_WIRE_FIELD_BYTES + (int64) strlen(PQfname(result, field));
 		for (int row = 0; row < PQntuples(result); row++)
 			bytes += PQgetlength(result, row, field);
-		if (PQresultStatus(result) != PGRES_SINGLE_TUPLE)
-			bytes +=
-				BY_WIRE_FIELD_BYTES + (int64) strlen(PQfname(result, field));
 	}
-	return PQresultStatus(result) == PGRES_SINGLE_TUPLE
-			   ? bytes
-			   : bytes + BY_WIRE_COMPLETION_BYTES;
+	return bytes;
 }
 
-/*
- * False once the statement has no more results; the last is then still kept.
- */
-static bool
-receive(ByConnection *connection)
+/* Since the latest statements were sent. */
+double
+by_connection_elapsed_ms(const ByConnection *connection)
+{
+	return (double) (GetCurrentTimestamp() - connection->sent_at) / 1000;
+}
+
+/* NULL once there are no more; the last is then still kept. */
+PGresult *
+by_connection_next_result(ByConnection *connection)
 {
 	PGresult *result;
 	ExecStatusType status;
@@ -322,69 +328,53 @@ receive(ByConnection *connection)
 	}
 	result = PQgetResult(connection->conn);
 	if (result == NULL)
-		return false;
+		return NULL;
 
 	keep_result(connection, result);
 	connection->has_answered = true;
 	connection->bytes += result_bytes(result);
+	connection->round_trip_ms =
+		Min(connection->round_trip_ms, by_connection_elapsed_ms(connection));
 	status = PQresultStatus(result);
-	if (status != PGRES_COMMAND_OK && status != PGRES_TUPLES_OK &&
-		status != PGRES_SINGLE_TUPLE)
+	if (status != PGRES_COMMAND_OK && status != PGRES_TUPLES_OK)
 		report_failure(connection);
-	return true;
+	return result;
 }
 
 static PGresult *
 receive_all(ByConnection *connection)
 {
-	while (receive(connection))
+	while (by_connection_next_result(connection))
 		;
 	return connection->result;
+}
+
+/* Starts any number of statements, whose results the caller must read. */
+void
+by_connection_send(ByConnection *connection, const char *sql)
+{
+	finish_sending(connection, PQsendQuery(connection->conn, sql),
+				   strlen(sql) + BY_WIRE_MESSAGE_BYTES);
 }
 
 /* Runs any number of statements, and ignores their rows. */
 void
 by_connection_command(ByConnection *connection, const char *sql)
 {
-	finish_sending(connection, PQsendQuery(connection->conn, sql),
-				   strlen(sql) + BY_WIRE_MESSAGE_BYTES);
+	by_connection_send(connection, sql);
 	(void) receive_all(connection);
 }
 
-static int
-send_query(const ByConnection *connection, const char *sql, bool binary)
-{
-	return PQsendQueryParams(connection->conn, sql, 0, NULL, NULL, NULL, NULL,
-							 binary ? 1 : 0);
-}
-
+/* Only binary results are worth the bytes of the extended protocol. */
 PGresult *
 by_connection_query(ByConnection *connection, const char *sql, bool binary)
 {
-	finish_sending(connection, send_query(connection, sql, binary),
-				   strlen(sql) + BY_WIRE_EXTENDED_QUERY_BYTES);
+	if (binary)
+		finish_sending(connection,
+					   PQsendQueryParams(connection->conn, sql, 0, NULL, NULL,
+										 NULL, NULL, 1),
+					   strlen(sql) + BY_WIRE_EXTENDED_QUERY_BYTES);
+	else
+		by_connection_send(connection, sql);
 	return receive_all(connection);
-}
-
-/* Starts a query whose binary rows are read one at a time. */
-void
-by_connection_stream(ByConnection *connection, const char *sql)
-{
-	finish_sending(connection,
-				   send_query(connection, sql, true) &&
-					   PQsetSingleRowMode(connection->conn),
-				   strlen(sql) + BY_WIRE_EXTENDED_QUERY_BYTES);
-}
-
-/* NULL after the last. */
-PGresult *
-by_connection_next_row(ByConnection *connection)
-{
-	keep_result(connection, NULL);
-	while (receive(connection))
-	{
-		if (PQresultStatus(connection->result) == PGRES_SINGLE_TUPLE)
-			return connection->result;
-	}
-	return NULL;
 }

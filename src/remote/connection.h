@@ -32,6 +32,8 @@ typedef struct ByConnection
 	TimestampTz opened_at;
 	int64 bytes;	   /* both ways, since the owner last zeroed it */
 	int64 patience_ms; /* beyond network_timeout, for silent remote work */
+	TimestampTz sent_at;
+	double round_trip_ms; /* the quickest answer so far */
 
 	bool has_answered; /* a statement, and not just the login */
 
@@ -49,8 +51,9 @@ extern void by_connection_close(ByConnection *connection);
 extern void by_connection_command(ByConnection *connection, const char *sql);
 extern PGresult *by_connection_query(ByConnection *connection, const char *sql,
 									 bool binary);
-extern void by_connection_stream(ByConnection *connection, const char *sql);
-extern PGresult *by_connection_next_row(ByConnection *connection);
+extern void by_connection_send(ByConnection *connection, const char *sql);
+extern PGresult *by_connection_next_result(ByConnection *connection);
+extern double by_connection_elapsed_ms(const ByConnection *connection);
 extern void by_connection_sleep(ByConnection *connection, TimestampTz until);
 extern void by_connection_expect(const ByConnection *connection,
 								 bool condition);

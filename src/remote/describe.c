@@ -11,12 +11,15 @@
 #include "catalog/pg_collation.h"
 #include "common/hashfn.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/pg_locale.h"
 #include "utils/timestamp.h"
 
 #include "remote/describe.h"
 #include "remote/fingerprint.h"
+#include "remote/indexes.h"
 #include "remote/session.h"
+#include "remote/storage.h"
 #include "remote/text.h"
 
 #define OLDEST_REMOTE_VERSION 150000
@@ -29,6 +32,7 @@
 
 enum
 {
+	TABLE_OID,
 	TABLE_KIND,
 	TABLE_ROW_SECURITY,
 	TABLE_MEMBERS,
@@ -42,14 +46,21 @@ enum
 	TABLE_BYTEA_OUTPUT,
 	TABLE_LC_MONETARY,
 	TABLE_DATESTYLE,
-	TABLE_SNAPSHOT,
-	TABLE_COLUMNS_HASH,
 	TABLE_NFIELDS
 };
 
-/* Starts a read-only transaction, with the table locked against DDL. */
-void
-by_remote_begin(ByConnection *connection, const ByForeignTable *foreign)
+enum
+{
+	LOAD_STATEMENT_TIMEOUT,
+	LOAD_IDLE_TIMEOUT,
+	LOAD_WORK_MEM,
+	LOAD_SNAPSHOT,
+	LOAD_DEFINITION_HASH,
+	LOAD_NFIELDS
+};
+
+static char *
+begin_sql(const ByForeignTable *foreign)
 {
 	StringInfoData sql;
 
@@ -61,7 +72,14 @@ by_remote_begin(ByConnection *connection, const ByForeignTable *foreign)
 		&sql,
 		"SET LOCAL jit=off;SET LOCAL max_parallel_workers_per_gather=0;SELECT FROM %s LIMIT 0",
 		foreign->remote_name);
-	by_connection_command(connection, sql.data);
+	return sql.data;
+}
+
+/* Starts a read-only transaction, with the table locked against DDL. */
+void
+by_remote_begin(ByConnection *connection, const ByForeignTable *foreign)
+{
+	by_connection_command(connection, begin_sql(foreign));
 }
 
 void
@@ -96,24 +114,13 @@ query_one_row(ByConnection *connection, const char *sql, int nfields)
 static char *
 table_sql(const ByForeignTable *foreign)
 {
-	StringInfoData sql;
-
-	initStringInfo(&sql);
-	appendStringInfo(
-		&sql,
-		"WITH RECURSIVE m(o,top) AS (SELECT %s::oid,true UNION SELECT inhrelid,false FROM pg_inherits,m WHERE inhparent=o)"
-		" SELECT min(relkind::text)FILTER(WHERE top),bool_or(top AND relrowsecurity),array_agg(o),max(b),sum(b),"
-		"bool_or(relkind IN('f','S')),bool_and(relkind<>'v' AND relam IN(0,2) AND o>16383),bool_and(relpersistence='p'),"
-		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o)),bool_or(top AND has_table_privilege(o,'SELECT')),"
-		"current_setting('bytea_output'),current_setting('lc_monetary'),current_setting('DateStyle'),",
-		by_sql_regclass(foreign));
-	by_sql_snapshot(&sql);
-	appendStringInfoChar(&sql, ',');
-	by_sql_columns_hash(&sql, foreign);
-	appendStringInfoString(
-		&sql,
-		" FROM m JOIN pg_class c ON c.oid=o,LATERAL(SELECT pg_relation_size(o)/current_setting('block_size')::int) b(b)");
-	return sql.data;
+	return psprintf(
+		"SELECT min(t),min(relkind::text)FILTER(WHERE o=t),bool_or(o=t AND relrowsecurity)r,array_agg(o)m,max(b),sum(b),"
+		"bool_or(relkind IN('f','S'))f,bool_and(relkind<>'v'AND relam IN(0,2)AND o>16383)h,bool_and(relpersistence='p')l,"
+		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o))w,has_table_privilege(min(t),'SELECT')p,"
+		"current_setting('bytea_output')s,current_setting('lc_monetary')s,current_setting('DateStyle')s"
+		" FROM CAST(%s AS oid)t,unnest(%s)o JOIN pg_class ON oid=o,LATERAL(SELECT pg_relation_size(o)/current_setting('block_size')::int)b(b)",
+		by_sql_regclass(foreign), by_sql_members("t"));
 }
 
 /*
@@ -138,47 +145,93 @@ read_settings(ByTraits *traits, const PGresult *result)
 }
 
 /*
- * False if the table was replaced or rewritten while we waited for its lock.
- * Our snapshot would then see it empty, which it never was.
+ * System catalogs are updated in place, and a crash empties an unlogged table.
+ */
+static void
+read_traits(ByConnection *connection, ByDescription *description)
+{
+	const PGresult *result = connection->result;
+	ByTraits *traits = &description->traits;
+	bool is_logged = is_true(result, TABLE_IS_LOGGED);
+
+	read_settings(traits, result);
+	traits->fully_readable = is_true(result, TABLE_IS_READABLE);
+	traits->computed =
+		description->is_view || is_true(result, TABLE_ROW_SECURITY);
+	description->is_heap = description->refusal == BY_CAUSE_NONE &&
+						   is_true(result, TABLE_IS_USER_HEAP) &&
+						   by_remote_scans_itself(connection, description);
+	traits->chunked = description->is_heap && traits->fully_readable;
+	traits->transactional =
+		description->is_heap && is_logged && !traits->computed;
+}
+
+/*
+ * The remote's locks tell what a view or a policy has read so far, even inside
+ * a function.  Was any of it replaced or rewritten since our snapshot?
+ */
+static bool
+has_read_rewritten_table(ByConnection *connection,
+						 const ByDescription *description)
+{
+	return description->traits.computed &&
+		   is_true(
+			   query_one_row(
+				   connection,
+				   "SELECT EXISTS(SELECT FROM pg_locks LEFT JOIN pg_class ON oid=relation WHERE pid=pg_backend_pid()AND relation>16383"
+				   " AND pg_get_indexdef(relation)ISNULL AND coalesce(relfilenode,1)<>pg_relation_filenode(relation))",
+				   1),
+			   0);
+}
+
+static void
+report_rewrite(const ByDescription *description)
+{
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("remote table %s is being rewritten",
+				   description->foreign->remote_name));
+}
+
+/* For after the rows are read, since a function locks its tables only then. */
+void
+by_remote_expect_no_rewrite(ByConnection *connection,
+							const ByDescription *description)
+{
+	if (has_read_rewritten_table(connection, description))
+		report_rewrite(description);
+}
+
+/*
+ * Begins the transaction.  False if a table was replaced or rewritten while we
+ * waited for its lock.  Our snapshot would then see it empty, which it never
+ * was.
  */
 static bool
 describe_table(ByConnection *connection, ByDescription *description)
 {
-	const PGresult *result = query_one_row(
-		connection, table_sql(description->foreign), TABLE_NFIELDS);
+	const PGresult *result =
+		query_one_row(connection,
+					  psprintf("%s;%s", begin_sql(description->foreign),
+							   table_sql(description->foreign)),
+					  TABLE_NFIELDS);
 	const char *members = PQgetvalue(result, 0, TABLE_MEMBERS);
-	ByTraits *traits = &description->traits;
+	char kind = PQgetvalue(result, 0, TABLE_KIND)[0];
 
 	if (PQgetisnull(result, 0, TABLE_KIND) ||
 		is_true(result, TABLE_WAS_REWRITTEN))
 		return false;
 
-	description->is_view =
-		PQgetvalue(result, 0, TABLE_KIND)[0] == RELKIND_VIEW;
-	if (strchr(members, ',') ||
-		PQgetvalue(result, 0, TABLE_KIND)[0] == RELKIND_PARTITIONED_TABLE)
+	description->described_at = GetCurrentTimestamp();
+	description->relation = (Oid) integer_at(result, TABLE_OID);
+	description->is_view = kind == RELKIND_VIEW;
+	if (strchr(members, ',') || kind == RELKIND_PARTITIONED_TABLE)
 		description->members = quote_literal_cstr(members);
 	description->max_blocks = integer_at(result, TABLE_MAX_BLOCKS);
 	description->total_blocks = integer_at(result, TABLE_TOTAL_BLOCKS);
-	description->fingerprint.snapshot = integer_at(result, TABLE_SNAPSHOT);
-	description->fingerprint.columns = integer_at(result, TABLE_COLUMNS_HASH);
 	if (is_true(result, TABLE_HAS_FOREIGN_MEMBER))
 		description->refusal = BY_CAUSE_RELATION_KIND;
-
-	/*
-	 * System catalogs are updated in place, and a crash empties an unlogged
-	 * table.
-	 */
-	traits->fully_readable = is_true(result, TABLE_IS_READABLE);
-	traits->chunked =
-		traits->fully_readable && is_true(result, TABLE_IS_USER_HEAP);
-	traits->computed =
-		description->is_view || is_true(result, TABLE_ROW_SECURITY);
-	traits->transactional = !traits->computed &&
-							is_true(result, TABLE_IS_USER_HEAP) &&
-							is_true(result, TABLE_IS_LOGGED);
-	read_settings(traits, result);
-	return true;
+	read_traits(connection, description);
+	return !has_read_rewritten_table(connection, description);
 }
 
 static void
@@ -186,15 +239,12 @@ begin_and_describe_table(ByConnection *connection, ByDescription *description)
 {
 	for (int attempt = 1;; attempt++)
 	{
-		description->begun_at = GetCurrentTimestamp();
-		by_remote_begin(connection, description->foreign);
-		description->described_at = GetCurrentTimestamp();
+		*description = (ByDescription){.foreign = description->foreign,
+									   .begun_at = GetCurrentTimestamp()};
 		if (describe_table(connection, description))
 			break;
 		if (attempt == DESCRIBE_ATTEMPTS)
-			ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-					errmsg("remote table %s is being rewritten",
-						   description->foreign->remote_name));
+			report_rewrite(description);
 		by_remote_end(connection);
 	}
 	connection->patience_ms =
@@ -217,19 +267,13 @@ vet_definition(ByConnection *connection, const ByForeignTable *foreign)
 											  : BY_CAUSE_VOLATILE;
 }
 
-/* An array of the table and its members, or of the tables behind a view. */
+/* The table and number of each column that leads an index of the copy. */
 static const char *
-indexed_tables_sql(const ByDescription *description)
+leading_keys_sql(const ByDescription *description)
 {
-	const char *relation = by_sql_regclass(description->foreign);
-
-	if (description->is_view)
-		return psprintf(
-			"ARRAY(WITH RECURSIVE v(o) AS (SELECT %s::oid UNION SELECT refobjid FROM v,pg_rewrite w,pg_depend"
-			" WHERE ev_class=o AND classid=w.tableoid AND objid=w.oid AND refclassid='pg_class'::regclass)TABLE v)",
-			relation);
-	return description->members ? description->members
-								: psprintf("ARRAY[%s]", relation);
+	if (description->is_view || description->members)
+		return "(SELECT indrelid,indkey FROM pg_index UNION ALL SELECT partrelid,partattrs FROM pg_partitioned_table)i";
+	return "pg_index";
 }
 
 /*
@@ -239,27 +283,19 @@ indexed_tables_sql(const ByDescription *description)
 static char *
 columns_sql(const ByDescription *description)
 {
-	StringInfoData sql;
+	List *names = NIL;
 
-	initStringInfo(&sql);
-	appendStringInfo(
-		&sql,
-		"SELECT (SELECT concat_ws(' ',has_column_privilege(attrelid,attnum,'SELECT')::int,"
-		"(n IN(SELECT attname FROM pg_index,pg_attribute WHERE indrelid=ANY(%s) AND attrelid=indrelid AND attnum=indkey[0]))::int,",
-		indexed_tables_sql(description));
-	appendStringInfoString(
-		&sql,
-		"attnotnull::int,attcollation,"
-		"(WITH RECURSIVE d(t,m) AS (SELECT atttypid,atttypmod UNION SELECT typbasetype,typtypmod FROM pg_type,d WHERE oid=t AND typtype='d')"
-		" SELECT t||' '||m FROM d ORDER BY t LIMIT 1),attnum) FROM pg_attribute WHERE attname=n AND attnum>0 AND attrelid=");
-	appendStringInfo(&sql, "%s) FROM unnest(ARRAY[",
-					 by_sql_regclass(description->foreign));
 	for (int i = 0; i < description->ncolumns; i++)
-		appendStringInfo(&sql, "%s%s", i > 0 ? "," : "",
-						 quote_literal_cstr(description->columns[i].name));
-	appendStringInfoString(&sql,
-						   "]::name[]) WITH ORDINALITY u(n,i) ORDER BY i");
-	return sql.data;
+		names = lappend(names, description->columns[i].name);
+	return psprintf(
+		"SELECT(SELECT concat_ws(' ',has_column_privilege(attrelid,attnum,'SELECT')::int,"
+		"(n IN(SELECT attname FROM %s,pg_attribute WHERE indrelid=ANY(%s)AND attrelid=indrelid AND attnum=indkey[0]))::int,"
+		"attnotnull::int,attcollation,"
+		"(WITH RECURSIVE d(t,m)AS(SELECT atttypid,atttypmod UNION SELECT typbasetype,typtypmod FROM pg_type,d WHERE oid=t AND typtype='d')"
+		"SELECT concat(t,' ',m)FROM d ORDER BY t LIMIT 1),attnum)FROM pg_attribute WHERE attname=n AND attnum>0 AND attrelid=%s)"
+		"c FROM unnest(%s)WITH ORDINALITY u(n,i)ORDER BY i",
+		leading_keys_sql(description), by_sql_indexed_tables(description),
+		by_sql_regclass(description->foreign), by_sql_names(names));
 }
 
 static void
@@ -327,25 +363,46 @@ describe_columns(ByConnection *connection, ByDescription *description)
 static void
 describe_opaque_types(ByConnection *connection, ByDescription *description)
 {
+	List *columns = NIL;
+	List *names = NIL;
+	StringInfoData sql;
+	const PGresult *result;
+	ListCell *cell;
+
 	for (int i = 0; i < description->ncolumns; i++)
 	{
 		ByRemoteColumn *column = &description->columns[i];
 
-		if (column->type.class != BY_TYPE_OPAQUE)
+		if (column->type.class != BY_TYPE_OPAQUE ||
+			column->fidelity.use == BY_USE_NONE)
 			continue;
-		if (description->fingerprint.types == 0)
-		{
-			StringInfoData sql;
-
-			initStringInfo(&sql);
-			appendStringInfoString(&sql, "SELECT ");
-			by_sql_types_hash(&sql);
-			description->fingerprint.types =
-				integer_at(query_one_row(connection, sql.data, 1), 0);
-		}
-		column->definition =
-			hash_combine64(column->definition, description->fingerprint.types);
+		columns = lappend(columns, column);
+		names = lappend(names, column->name);
 	}
+	if (columns == NIL)
+		return;
+
+	initStringInfo(&sql);
+	appendStringInfoString(&sql, "SELECT");
+	by_sql_types_hash(&sql, description->foreign, "ARRAY[n]");
+	appendStringInfo(&sql, "FROM unnest(%s)WITH ORDINALITY c(n,i)ORDER BY i",
+					 by_sql_names(names));
+	result = by_connection_query(connection, sql.data, false);
+	by_connection_expect(connection,
+						 PQntuples(result) == list_length(columns) &&
+							 PQnfields(result) == 1);
+	foreach(cell, columns)
+	{
+		ByRemoteColumn *column = lfirst(cell);
+		int64 hash = strtoi64(
+			PQgetvalue(result, foreach_current_index(cell), 0), NULL, 10);
+
+		column->definition = hash_combine64(column->definition, hash);
+		description->fingerprint.types ^= hash;
+	}
+
+	/* Zero is for a copy without such columns. */
+	description->fingerprint.types |= 1;
 }
 
 /*
@@ -384,26 +441,54 @@ by_remote_describe(ByConnection *connection, const ByForeignTable *foreign,
 	if (description->ncolumns > 0)
 		describe_columns(connection, description);
 	by_describe_text(connection, description);
-	describe_opaque_types(connection, description);
 	return description;
 }
 
-/* The definitions of the indexes that a copy may want, from USING on. */
-List *
-by_remote_indexes(ByConnection *connection, const ByDescription *description)
+static int
+setting_at(ByConnection *connection, int field, int unit)
 {
-	const PGresult *result;
-	List *definitions = NIL;
+	int value = 0;
 
-	result = by_connection_query(
-		connection,
-		psprintf(
-			"SELECT DISTINCT substring(pg_get_indexdef(indexrelid) FROM ' (USING [a-z]+ [(].*)') FROM pg_index WHERE indisvalid AND indrelid=ANY(%s) ORDER BY 1",
-			indexed_tables_sql(description)),
-		false);
-	by_connection_expect(connection, PQnfields(result) == 1);
-	for (int row = 0; row < PQntuples(result); row++)
-		definitions =
-			lappend(definitions, pstrdup(PQgetvalue(result, row, 0)));
-	return definitions;
+	by_connection_expect(connection,
+						 parse_int(PQgetvalue(connection->result, 0, field),
+								   &value, unit, NULL) &&
+							 value >= 0);
+	return value;
+}
+
+static ByRemoteLimits
+read_limits(ByConnection *connection)
+{
+	int work_mem_kb = setting_at(connection, LOAD_WORK_MEM, GUC_UNIT_KB);
+
+	by_connection_expect(connection, work_mem_kb > 0);
+	return (ByRemoteLimits){
+		setting_at(connection, LOAD_STATEMENT_TIMEOUT, GUC_UNIT_MS),
+		setting_at(connection, LOAD_IDLE_TIMEOUT, GUC_UNIT_MS),
+		(int64) work_mem_kb * 1024};
+}
+
+/* Adds what a load needs and a pricing does not, in the same transaction. */
+void
+by_remote_describe_for_load(ByConnection *connection,
+							ByDescription *description)
+{
+	StringInfoData sql;
+	const PGresult *result;
+
+	initStringInfo(&sql);
+	appendStringInfoString(
+		&sql,
+		"SELECT current_setting('statement_timeout')s,current_setting('idle_in_transaction_session_timeout')s,current_setting('work_mem')s,");
+	by_sql_snapshot(&sql);
+	appendStringInfoString(&sql, "s,");
+	by_sql_definition_hash(&sql, description->foreign);
+	appendStringInfoChar(&sql, 'd');
+
+	result = query_one_row(connection, sql.data, LOAD_NFIELDS);
+	description->limits = read_limits(connection);
+	description->fingerprint.snapshot = integer_at(result, LOAD_SNAPSHOT);
+	description->fingerprint.columns =
+		integer_at(result, LOAD_DEFINITION_HASH);
+	describe_opaque_types(connection, description);
 }

@@ -8,7 +8,7 @@
 #ifndef BY_REMOTE_DESCRIBE_H
 #define BY_REMOTE_DESCRIBE_H
 
-#include "remote/connection.h"
+#include "remote/cursor.h"
 #include "remote/types.h"
 #include "state/shared.h"
 
@@ -39,13 +39,18 @@ typedef struct ByDescription
 	TimestampTz described_at;
 
 	ByTraits traits;
-	ByFingerprint fingerprint; /* but for the rows and content */
+	Oid relation; /* on the remote server */
 	bool is_view;
+	bool is_heap;  /* all its rows are in its members' blocks */
 	char *members; /* an array literal of OIDs; NULL if it has no children */
 	int64 max_blocks; /* of any one member */
 	int64 total_blocks;
 	int ncolumns;
 	ByRemoteColumn *columns;
+
+	/* Only for a load. */
+	ByFingerprint fingerprint; /* but for the rows and content */
+	ByRemoteLimits limits;
 } ByDescription;
 
 static inline void
@@ -64,7 +69,9 @@ extern void by_remote_end(ByConnection *connection);
 extern ByDescription *by_remote_describe(ByConnection *connection,
 										 const ByForeignTable *foreign,
 										 List *attnums);
-extern List *by_remote_indexes(ByConnection *connection,
-							   const ByDescription *description);
+extern void by_remote_describe_for_load(ByConnection *connection,
+										ByDescription *description);
+extern void by_remote_expect_no_rewrite(ByConnection *connection,
+										const ByDescription *description);
 
 #endif /* BY_REMOTE_DESCRIBE_H */

@@ -13,64 +13,73 @@
 
 #include "libpq/pqformat.h"
 #include "storage/buffile.h"
-#include "utils/timestamp.h"
+#include "utils/builtins.h"
 
 #include "remote/chunks.h"
 #include "remote/feed.h"
 #include "remote/fingerprint.h"
 #include "remote/packing.h"
+#include "remote/pieces.h"
 
-#define PIECE_BYTES (1024 * 1024L)
-
-/* What the remote sorts for each row, besides its values. */
-#define ROW_WORK_BYTES 32
-
-/* Under a bandwidth limit, pieces are cut to arrive about this often. */
-#define PIECES_PER_SECOND 4
+/* Rows that were not counted are taken to be at least this many. */
+#define MIN_ESTIMATED_ROWS 1024
 
 enum
 {
-	PIECE_ROWS,
-	PIECE_HASH,
-	PIECE_ARRAY,
-	PIECE_NFIELDS
+	PIECE_VALUES,
+	PIECE_NFLAGS,
+	PIECE_FLAGS, /* NULL if none is set */
+	PIECE_HASH	 /* only if the table has no chunks */
 };
 
+/*
+ * The rows are those that end in the piece.  The first of them may begin in an
+ * earlier one.
+ */
 typedef struct PieceHeader
 {
-	int64 rows;
-	int64 length;
+	int rows;
+	int values_bytes;
+	int flags_bytes;
 } PieceHeader;
 
 struct ByFeed
 {
-	List *columns;
+	ByFeedRequest request;
+	ByConnection *connection;
+	int flags_per_row;
 	BufFile *file;
 	MemoryContext context;
 	MemoryContextCallback closer;
 	int64 rows;
 	int64 content_hash; /* if the table has no chunks */
+	double remote_ms;
 
 	ByUnpacker *unpackers; /* NULL until the first read */
-	StringInfoData piece;
-	int64 piece_rows;
-	int64 piece_row;
+	StringInfoData values;
+	StringInfoData flags;
+	int piece_rows;
+	int piece_row;
 };
 
-static int64
-piece_bytes(void)
+static bool
+has_fixed_width(List *columns)
 {
-	if (by_load_bandwidth_kb == 0)
-		return PIECE_BYTES;
-	return Min(
-		PIECE_BYTES,
-		Max((int64) by_load_bandwidth_kb * 1024 / PIECES_PER_SECOND, BLCKSZ));
+	ListCell *cell;
+
+	foreach(cell, columns)
+	{
+		if (((const ByRemoteColumn *) lfirst(cell))->type.packing !=
+			BY_PACK_FIXED)
+			return false;
+	}
+	return true;
 }
 
 static double
 row_bytes(List *columns)
 {
-	double bytes = ROW_WORK_BYTES;
+	double bytes = 0;
 	ListCell *cell;
 
 	foreach(cell, columns)
@@ -82,249 +91,151 @@ row_bytes(List *columns)
 	return bytes;
 }
 
-/*
- * Lists the block ranges to fetch, as "k".  Neighbouring chunks of a single
- * table are joined up to the size of a piece.  Returns the most rows in a
- * range.
+/* The OFFSET has a view compute each column once. */
+static void
+append_columns(StringInfo sql, const ByFeedRequest *request)
+{
+	ListCell *cell;
+
+	appendStringInfoString(sql, "(SELECT");
+	foreach(cell, request->columns)
+		appendStringInfo(
+			sql, "%sr.%s %s", foreach_current_index(cell) > 0 ? "," : " ",
+			quote_identifier(((const ByRemoteColumn *) lfirst(cell))->name),
+			by_pack_alias(foreach_current_index(cell)));
+	if (request->manifest)
+		by_sql_wanted_chunks(sql, request->description, request->manifest,
+							 request->wanted);
+	else
+		appendStringInfo(sql, " FROM %s r",
+						 request->description->foreign->remote_name);
+	appendStringInfoString(sql, " OFFSET 0)r");
+}
+
+/* Each row as its values "v", its flags "f" and, without chunks, a hash "h".
  */
-static int64
-append_ranges(StringInfo sql, const ByFeedRequest *request)
-{
-	const ByManifest *manifest = request->manifest;
-	int64 piece_rows =
-		request->description->members
-			? 0
-			: (int64) ((double) piece_bytes() / row_bytes(request->columns));
-	const ByChunk *last = NULL;
-	StringInfoData ends;
-	int64 rows = 0;
-	int64 most_rows = 0;
-
-	initStringInfo(&ends);
-	appendStringInfoString(sql, "unnest('{");
-	for (int i = 0; i < manifest->nchunks; i++)
-	{
-		const ByChunk *chunk = &manifest->chunks[i];
-
-		if (!request->wanted[i])
-			continue;
-		if (last == NULL ||
-			(chunk->range != last->range &&
-			 (chunk != last + 1 || rows + chunk->rows > piece_rows)))
-		{
-			if (last)
-				appendStringInfo(&ends, "%u,", last->range + 1);
-			appendStringInfo(sql, "%s%u", last ? "," : "", chunk->range);
-			rows = 0;
-		}
-		rows += chunk->rows;
-		most_rows = Max(most_rows, rows);
-		last = chunk;
-	}
-	if (last)
-		appendStringInfo(&ends, "%u", last->range + 1);
-	appendStringInfo(sql, "}'::int8[],'{%s}'::int8[]) k(a,b)", ends.data);
-	return most_rows;
-}
-
-/* A range covers every member of a hierarchy, and only some may be wanted. */
-static void
-append_member_filter(StringInfo sql, const ByFeedRequest *request)
-{
-	const ByManifest *manifest = request->manifest;
-	const char *separator = "";
-
-	if (memchr(request->wanted, false, manifest->nchunks) == NULL)
-		return;
-	appendStringInfoString(sql, " AND (k.a<<32|r.tableoid::int8)=ANY('{");
-	for (int i = 0; i < manifest->nchunks; i++)
-	{
-		if (!request->wanted[i])
-			continue;
-		appendStringInfo(sql, "%s%lld", separator,
-						 (long long) manifest->chunks[i].range << 32 |
-							 manifest->chunks[i].member);
-		separator = ",";
-	}
-	appendStringInfoString(sql, "}')");
-}
-
-/* The rows in order, each with a hash "h" and its values. */
-static void
-append_rows(StringInfo sql, const ByFeedRequest *request)
-{
-	const ByDescription *description = request->description;
-	List *names = NIL;
-	ListCell *cell;
-
-	appendStringInfoString(sql, "(SELECT ");
-	foreach(cell, request->columns)
-	{
-		by_pack_value_sql(sql, lfirst(cell), foreach_current_index(cell));
-		appendStringInfoChar(sql, ',');
-		names = lappend(names, ((const ByRemoteColumn *) lfirst(cell))->name);
-	}
-	if (request->manifest == NULL)
-	{
-		by_sql_content_hash(sql, names);
-		appendStringInfo(sql, " h FROM %s r OFFSET 0) s",
-						 description->foreign->remote_name);
-		return;
-	}
-	appendStringInfoString(sql, "0 h");
-	by_sql_block_range(sql, description, request->manifest->chunk_blocks);
-	if (description->members)
-		append_member_filter(sql, request);
-	appendStringInfoString(sql, description->members
-									? " ORDER BY r.tableoid,r.ctid) s"
-									: " ORDER BY r.ctid) s");
-}
-
-/* The same rows, numbered "g" by piece from a running total of their bytes. */
-static void
-append_cut_rows(StringInfo sql, const ByFeedRequest *request)
-{
-	int64 fixed_bytes = ROW_WORK_BYTES;
-	ListCell *cell;
-
-	appendStringInfoString(sql, "(SELECT *,row_number()OVER w i,div(sum(");
-	foreach(cell, request->columns)
-	{
-		const ByRemoteColumn *column = lfirst(cell);
-
-		fixed_bytes += column->type.packed_width;
-		if (column->type.packing != BY_PACK_FIXED)
-			appendStringInfo(sql, "coalesce(length(c%d),0)+",
-							 foreach_current_index(cell));
-	}
-	appendStringInfo(sql, "%lld)OVER w,%lld)::int8 g FROM ",
-					 (long long) fixed_bytes, (long long) piece_bytes());
-	append_rows(sql, request);
-	appendStringInfoString(
-		sql,
-		" WINDOW w AS(ROWS UNBOUNDED PRECEDING) ORDER BY g,i) s GROUP BY g ORDER BY g");
-}
-
-static bool
-has_variable_width(List *columns)
-{
-	ListCell *cell;
-
-	foreach(cell, columns)
-	{
-		if (((const ByRemoteColumn *) lfirst(cell))->type.packing !=
-			BY_PACK_FIXED)
-			return true;
-	}
-	return false;
-}
-
 static char *
-pieces_sql(const ByFeedRequest *request)
+packed_rows_sql(const ByFeedRequest *request)
 {
-	bool needs_cuts = true;
 	StringInfoData sql;
 
 	initStringInfo(&sql);
-	if (request->manifest)
+	appendStringInfoString(&sql, "(SELECT ");
+	by_pack_values_sql(&sql, request->columns);
+	appendStringInfoString(&sql, " v,");
+	by_pack_flags_sql(&sql, request->columns);
+	appendStringInfoString(&sql, " f");
+	if (request->manifest == NULL)
 	{
-		int64 most_rows;
+		List *aliases = NIL;
 
-		appendStringInfoString(&sql, "SELECT p.* FROM ");
-		most_rows = append_ranges(&sql, request);
-		needs_cuts = has_variable_width(request->columns) ||
-					 (double) most_rows * row_bytes(request->columns) >
-						 2.0 * (double) piece_bytes();
-		appendStringInfoString(&sql, ",LATERAL(SELECT count(*),0::int8,");
-	}
-	else
-	{
-		appendStringInfoString(&sql, "SELECT * FROM (SELECT count(*),");
-		by_sql_hash_sum(&sql, "h");
+		for (int i = 0; i < list_length(request->columns); i++)
+			aliases = lappend(aliases, by_pack_alias(i));
 		appendStringInfoChar(&sql, ',');
+		by_sql_content_hash(&sql, aliases);
+		appendStringInfo(&sql, "&%lld h", (long long) (BY_HASH_MODULUS - 1));
 	}
-	by_pack_array_sql(&sql, request->columns);
-	appendStringInfoString(&sql, " FROM ");
-	if (needs_cuts)
-		append_cut_rows(&sql, request);
-	else
-		append_rows(&sql, request);
-	appendStringInfoString(&sql, ") p");
+	appendStringInfoString(&sql, " FROM");
+	append_columns(&sql, request);
+	appendStringInfoString(&sql, " OFFSET 0)s");
 	return sql.data;
 }
 
-static int64
-int64_at(const PGresult *result, int field)
-{
-	StringInfoData value = {PQgetvalue(result, 0, field),
-							PQgetlength(result, 0, field), 0, 0};
-
-	return pq_getmsgint64(&value);
-}
-
-static int64
-store_piece(ByFeed *feed, const ByConnection *connection,
-			const ByFeedRequest *request)
-{
-	const PGresult *result = connection->result;
-	PieceHeader header;
-
-	by_connection_expect(connection, PQnfields(result) == PIECE_NFIELDS);
-	header = (PieceHeader){int64_at(result, PIECE_ROWS),
-						   PQgetlength(result, 0, PIECE_ARRAY)};
-	by_connection_expect(connection,
-						 header.rows > 0 && header.rows <= PG_INT32_MAX);
-
-	BufFileWrite(feed->file, &header, sizeof(header));
-	BufFileWrite(feed->file, PQgetvalue(result, 0, PIECE_ARRAY),
-				 header.length);
-	feed->rows += header.rows;
-	feed->content_hash = (feed->content_hash + int64_at(result, PIECE_HASH)) &
-						 (BY_HASH_MODULUS - 1);
-	request->on_piece(request->arg, header.rows, header.length);
-	return header.length;
-}
-
-/* All loaders pay into one account, so the limit holds for their sum. */
-static void
-pay_for_bandwidth(ByConnection *connection, int64 bytes)
-{
-	TimestampTz paid_until;
-
-	if (by_load_bandwidth_kb == 0)
-		return;
-	by_lock(LW_EXCLUSIVE);
-	paid_until = Max(by_shared->bandwidth_paid_until, GetCurrentTimestamp()) +
-				 bytes * USECS_PER_SEC / ((int64) by_load_bandwidth_kb * 1024);
-	by_shared->bandwidth_paid_until = paid_until;
-	by_unlock();
-	by_connection_sleep(connection, paid_until);
-}
-
 /*
- * Merely reading slowly would let the remote fill the socket buffers at full
- * speed.
+ * Cuts long rows into parts, of which the last has the flags and the hash.
+ * That bounds the size of a piece, whatever the sample has missed.
  */
-static void
-fetch_paced(ByFeed *feed, ByConnection *connection,
-			const ByFeedRequest *request)
+static char *
+split_rows_sql(const char *source, int max_bytes, bool has_hash)
 {
-	by_connection_command(connection,
-						  psprintf("DECLARE pieces NO SCROLL CURSOR FOR %s",
-								   pieces_sql(request)));
-	while (PQntuples(by_connection_query(connection, "FETCH pieces", true)) ==
-		   1)
-		pay_for_bandwidth(connection, store_piece(feed, connection, request));
-	by_connection_command(connection, "CLOSE pieces");
+	char *is_last = psprintf("CASE WHEN p>length(v)-%d THEN", max_bytes);
+
+	return psprintf(
+		"(SELECT substr(v,p+1,%d)v,%s f END f%s FROM(SELECT*,generate_series(0,length(v),%d)p FROM %s)s)s",
+		max_bytes, is_last, has_hash ? psprintf(",%s h END h", is_last) : "",
+		max_bytes, source);
+}
+
+static int64
+integer_field(const PGresult *result, int row, int field)
+{
+	StringInfoData value = by_binary_field(result, row, field);
+
+	if (value.len == 0)
+		return 0;
+	return value.len == sizeof(int64) ? pq_getmsgint64(&value)
+									  : pq_getmsgint(&value, sizeof(int32));
 }
 
 static void
-fetch_streaming(ByFeed *feed, ByConnection *connection,
-				const ByFeedRequest *request)
+store_piece(void *arg, const PGresult *result, int row)
 {
-	by_connection_stream(connection, pieces_sql(request));
-	while (by_connection_next_row(connection))
-		pay_for_bandwidth(connection, store_piece(feed, connection, request));
+	ByFeed *feed = arg;
+	int64 nflags = integer_field(result, row, PIECE_NFLAGS);
+	StringInfoData values = by_binary_field(result, row, PIECE_VALUES);
+	StringInfoData flags = by_binary_field(result, row, PIECE_FLAGS);
+	PieceHeader header = {(int) (nflags / feed->flags_per_row), values.len};
+
+	by_connection_expect(feed->connection,
+						 nflags >= 0 && nflags <= PG_INT32_MAX);
+
+	/* A bit string begins with its length. */
+	if (flags.len > 0)
+	{
+		(void) pq_getmsgint(&flags, sizeof(int32));
+		header.flags_bytes =
+			(int) ((nflags + BITS_PER_BYTE - 1) / BITS_PER_BYTE);
+	}
+	BufFileWrite(feed->file, &header, sizeof(header));
+	BufFileWrite(feed->file, values.data, values.len);
+	BufFileWrite(
+		feed->file,
+		unconstify(char *, pq_getmsgbytes(&flags, header.flags_bytes)),
+		header.flags_bytes);
+
+	feed->rows += header.rows;
+	if (feed->request.manifest == NULL)
+		feed->content_hash = by_hash_add(
+			feed->content_hash, integer_field(result, row, PIECE_HASH));
+	feed->request.on_piece(feed->request.arg, header.rows,
+						   values.len + header.flags_bytes);
+}
+
+static void
+fetch_pieces(ByFeed *feed, int64 rows)
+{
+	const ByFeedRequest *request = &feed->request;
+	bool has_hash = request->manifest == NULL;
+	ByRowEstimate estimate = {.rows = rows,
+							  .row_bytes = row_bytes(request->columns),
+							  .side_bytes = feed->flags_per_row,
+							  .is_count_exact = request->manifest != NULL,
+							  .is_width_fixed =
+								  has_fixed_width(request->columns)};
+	ByPieceShape shape =
+		by_piece_shape(&request->description->limits, &estimate);
+	const char *source = packed_rows_sql(request);
+	ByCursor cursor = {
+		.connection = feed->connection,
+		.limits = &request->description->limits,
+		.targets = "v,length(f)n,CASE WHEN f LIKE'%1%'THEN f::varbit END f",
+		.nfields = PIECE_HASH,
+		.max_row_bytes = shape.rows * shape.max_row_bytes,
+		.expected_rows = rows / shape.rows + 1,
+		.on_row = store_piece,
+		.arg = feed};
+
+	if (!estimate.is_width_fixed)
+		source = split_rows_sql(source, (int) shape.max_row_bytes, has_hash);
+	if (has_hash)
+	{
+		cursor.targets = psprintf("%s,(h%%%lld)::int8 h", cursor.targets,
+								  (long long) BY_HASH_MODULUS);
+		cursor.nfields++;
+		cursor.is_timed = true;
+	}
+	cursor.source = by_sql_pieces(source, "vf", has_hash ? "h" : "", &shape);
+	feed->remote_ms = by_cursor_read(&cursor);
 }
 
 static int64
@@ -354,17 +265,19 @@ by_feed_fetch(ByConnection *connection, const ByFeedRequest *request)
 		return NULL;
 
 	feed = palloc0(sizeof(ByFeed));
-	feed->columns = request->columns;
+	feed->request = *request;
+	feed->connection = connection;
+	feed->flags_per_row = by_pack_flags_per_row(request->columns);
 	feed->context = CurrentMemoryContext;
 	feed->file = BufFileCreateTemp(true);
 	feed->closer = (MemoryContextCallback){close_file, feed};
 	MemoryContextRegisterResetCallback(feed->context, &feed->closer);
-	initStringInfo(&feed->piece);
+	initStringInfo(&feed->values);
+	initStringInfo(&feed->flags);
 
-	if (by_load_bandwidth_kb > 0)
-		fetch_paced(feed, connection, request);
-	else
-		fetch_streaming(feed, connection, request);
+	fetch_pieces(feed, request->manifest ? wanted_rows(request)
+										 : (int64) Max(request->estimated_rows,
+													   MIN_ESTIMATED_ROWS));
 
 	/*
 	 * One snapshot gives one answer, unless a row security policy is not as
@@ -388,6 +301,13 @@ by_feed_total(const ByFeed *feed, ByFingerprint *fingerprint)
 	fingerprint->content = feed->content_hash;
 }
 
+/* Likewise: the time that the remote took to produce the rows. */
+double
+by_feed_remote_ms(const ByFeed *feed)
+{
+	return feed->remote_ms;
+}
+
 static void
 read_exactly(const ByFeed *feed, void *buffer, size_t length)
 {
@@ -397,33 +317,63 @@ read_exactly(const ByFeed *feed, void *buffer, size_t length)
 }
 
 static void
+read_onto(const ByFeed *feed, StringInfo string, int length)
+{
+	enlargeStringInfo(string, length);
+	read_exactly(feed, string->data + string->len, length);
+	string->len += length;
+	string->data[string->len] = '\0';
+}
+
+/* Keeps the beginning of a row that the last piece has left. */
+static void
 read_piece(ByFeed *feed)
 {
-	MemoryContext caller = MemoryContextSwitchTo(feed->context);
+	StringInfo values = &feed->values;
 	PieceHeader header;
 
-	if (feed->unpackers == NULL)
-		feed->unpackers = by_unpackers_make(feed->columns);
-	MemoryContextSwitchTo(caller);
+	values->len -= values->cursor;
+	if (values->cursor > 0)
+		memmove(values->data, values->data + values->cursor, values->len);
+	values->cursor = 0;
+	resetStringInfo(&feed->flags);
 
 	read_exactly(feed, &header, sizeof(header));
-	resetStringInfo(&feed->piece);
-	enlargeStringInfo(&feed->piece, (int) header.length);
-	read_exactly(feed, feed->piece.data, header.length);
-	feed->piece.len = (int) header.length;
+	read_onto(feed, values, header.values_bytes);
+	read_onto(feed, &feed->flags, header.flags_bytes);
 	feed->piece_rows = header.rows;
 	feed->piece_row = 0;
-	by_unpackers_load(feed->unpackers, list_length(feed->columns),
-					  &feed->piece, header.rows);
+}
+
+static bool
+is_flagged(const ByFeed *feed, int flag)
+{
+	return feed->flags.len > 0 && (feed->flags.data[flag / BITS_PER_BYTE] &
+								   (HIGHBIT >> (flag % BITS_PER_BYTE))) != 0;
 }
 
 /* The next row, in the current memory context.  Needs a transaction. */
 void
 by_feed_read(ByFeed *feed, Datum *values, bool *nulls)
 {
-	if (feed->piece_row == feed->piece_rows)
+	int flag;
+
+	if (feed->unpackers == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(feed->context);
+
+		feed->unpackers = by_unpackers_make(feed->request.columns);
+		MemoryContextSwitchTo(caller);
+	}
+	while (feed->piece_row == feed->piece_rows)
 		read_piece(feed);
-	for (int i = 0; i < list_length(feed->columns); i++)
-		values[i] = by_unpack(&feed->unpackers[i], feed->piece_row, &nulls[i]);
-	feed->piece_row++;
+
+	flag = feed->piece_row++ * feed->flags_per_row;
+	for (int i = 0; i < list_length(feed->request.columns); i++)
+	{
+		ByUnpacker *unpacker = &feed->unpackers[i];
+
+		nulls[i] = unpacker->column->nullable && is_flagged(feed, flag++);
+		values[i] = nulls[i] ? (Datum) 0 : by_unpack(unpacker, &feed->values);
+	}
 }

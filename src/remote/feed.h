@@ -22,6 +22,8 @@ typedef struct ByFeedRequest
 	const ByManifest *manifest;
 	const bool *wanted;
 
+	double estimated_rows; /* for one without */
+
 	/* Hears of each piece, and may raise an error to stop the fetch. */
 	void (*on_piece)(void *arg, int64 rows, int64 bytes);
 	void *arg;
@@ -30,6 +32,7 @@ typedef struct ByFeedRequest
 extern ByFeed *by_feed_fetch(ByConnection *connection,
 							 const ByFeedRequest *request);
 extern void by_feed_total(const ByFeed *feed, ByFingerprint *fingerprint);
+extern double by_feed_remote_ms(const ByFeed *feed);
 extern void by_feed_read(ByFeed *feed, Datum *values, bool *nulls);
 
 #endif /* BY_REMOTE_FEED_H */

@@ -6,6 +6,10 @@
  * Loads and checks share these expressions, and call the table "r".  Every
  * byte of them crosses the link, hence the terse SQL.
  *
+ * The remote database may have implicit casts of its own, to or from text.
+ * They make an operator ambiguous unless the types on its sides are exactly
+ * those that it takes, so mixed values are joined by concat().
+ *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
@@ -36,33 +40,87 @@ by_sql_snapshot(StringInfo sql)
 }
 
 /*
+ * An array of the relations that an expression gives, and of their partitions
+ * and children at all levels.
+ */
+char *
+by_sql_members(const char *relations)
+{
+	return psprintf(
+		"ARRAY(WITH RECURSIVE m(o)AS(SELECT %s::oid UNION SELECT inhrelid FROM m,pg_inherits WHERE inhparent=o)TABLE m)",
+		relations);
+}
+
+char *
+by_sql_names(List *names)
+{
+	StringInfoData sql;
+	ListCell *cell;
+
+	initStringInfo(&sql);
+	appendStringInfoString(&sql, "ARRAY[");
+	foreach(cell, names)
+		appendStringInfo(&sql, "%s%s",
+						 foreach_current_index(cell) > 0 ? "," : "",
+						 quote_literal_cstr(lfirst(cell)));
+	appendStringInfoString(&sql, "]::name[]");
+	return sql.data;
+}
+
+/*
+ * What a load looks at in the table and in each member.  A relation's OID
+ * stands for its kind, and the heap, like no access method, adds nothing.
+ *
  * The server's build is included, since an upgrade can change its collations,
  * and so are the settings that a hit imitates when it writes values as text.
  */
 void
-by_sql_columns_hash(StringInfo sql, const ByForeignTable *foreign)
+by_sql_definition_hash(StringInfo sql, const ByForeignTable *foreign)
 {
 	appendStringInfo(
 		sql,
-		"(SELECT bit_xor(hashtextextended(concat(ROW(c.oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),"
-		"version(),current_setting('bytea_output'),current_setting('lc_monetary')),0))"
-		" FROM pg_class c LEFT JOIN pg_attribute ON attrelid=c.oid WHERE c.oid=%s)",
-		by_sql_regclass(foreign));
+		"(SELECT bit_xor(hashtextextended(concat((oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),"
+		"version(),current_setting('bytea_output'),current_setting('lc_monetary'),nullif(nullif(relam,0),2)),0))"
+		"FROM pg_class LEFT JOIN pg_attribute ON attrelid=oid WHERE oid=ANY(%s))",
+		by_sql_members(by_sql_regclass(foreign)));
 }
 
 /*
- * What changes the text of enums and composite values without touching a row.
- * Never zero.
+ * A query for the members that do not number their columns as the table does,
+ * each with a hash of how they differ.
+ */
+char *
+by_member_layouts_sql(const ByForeignTable *foreign)
+{
+	return psprintf(
+		"SELECT c.attrelid,bit_xor(hashtextextended(concat(p.attnum,' ',c.attnum),0))FROM pg_attribute p JOIN pg_attribute c USING(attname)"
+		"WHERE p.attrelid=%s AND c.attrelid=ANY(%s)AND p.attnum<>c.attnum GROUP BY 1",
+		by_sql_regclass(foreign), by_sql_members(by_sql_regclass(foreign)));
+}
+
+/*
+ * What changes the text of the named columns without touching a row: the
+ * labels and fields of their types, through arrays, domains, ranges and other
+ * fields.  The hash of several columns is the XOR of each one's.
+ *
+ * As below, each step of the recursion is one row, to keep its estimate low.
  */
 void
-by_sql_types_hash(StringInfo sql)
+by_sql_types_hash(StringInfo sql, const ByForeignTable *foreign,
+				  const char *names)
 {
-	appendStringInfoString(
+	appendStringInfo(
 		sql,
-		"(SELECT coalesce(bit_xor(hashtextextended(t,0)),0)|1 FROM"
-		" (SELECT concat(oid,' ',enumlabel) FROM pg_enum"
-		" UNION ALL SELECT concat(ROW(attrelid,attnum,atttypid)) FROM pg_attribute JOIN pg_type y ON typrelid=attrelid"
-		" WHERE ARRAY[y.oid,typarray]&&ARRAY(SELECT atttypid FROM pg_attribute WHERE atttypid>16383 UNION SELECT typbasetype FROM pg_type)) t(t))");
+		"(SELECT coalesce(bit_xor(hashtextextended(concat(attnum,h),0)),0)FROM pg_attribute a,"
+		"LATERAL(WITH RECURSIVE y(t)AS(SELECT ARRAY[a.atttypid]UNION SELECT ARRAY("
+		"SELECT DISTINCT unnest(ARRAY[typelem,typbasetype,rngsubtype,atttypid])FROM pg_type p"
+		" LEFT JOIN pg_range ON p.oid IN(rngtypid,rngmultitypid)LEFT JOIN pg_attribute ON attrelid=typrelid"
+		" WHERE p.oid=ANY(t)ORDER BY 1)FROM(TABLE y LIMIT 1)y),"
+		"u(t)AS(SELECT ARRAY(SELECT unnest(t)FROM y))"
+		"SELECT concat(ROW(oid,enumlabel))FROM pg_enum,u WHERE enumtypid=ANY(t)UNION ALL "
+		"SELECT concat(ROW(attrelid,attnum,atttypid))FROM pg_type p JOIN pg_attribute ON attrelid=typrelid,u WHERE p.oid=ANY(t))h(h)"
+		"WHERE attrelid=%s AND attname=ANY(%s))",
+		by_sql_regclass(foreign), names);
 }
 
 /*
@@ -80,16 +138,16 @@ by_sql_uncacheable(StringInfo sql, const ByForeignTable *foreign)
 {
 	appendStringInfo(
 		sql,
-		"(WITH RECURSIVE d(t) AS(SELECT ':relid '||%s::oid::text COLLATE\"C\" UNION SELECT"
-		"(SELECT string_agg(DISTINCT concat(' :relkind ',relkind,ev_action,polqual,':relid '||inhrelid),'')"
-		" FROM regexp_matches(t,':relid ([0-9]+)','g')m JOIN pg_class c ON oid=m[1]::oid"
+		"(WITH RECURSIVE d(t)AS(SELECT':relid '||%s::oid::text COLLATE\"C\"UNION SELECT"
+		"(SELECT string_agg(DISTINCT concat(':relkind ',relkind,ev_action,polqual,':relid ',inhrelid),'')"
+		"FROM regexp_matches(t,':relid ([0-9]+)','g')m JOIN pg_class c ON oid=m[1]::oid"
 		" LEFT JOIN pg_rewrite ON(ev_class,ev_type,relkind)=(c.oid,'1','v')"
-		" LEFT JOIN pg_policy ON polrelid=c.oid LEFT JOIN pg_inherits ON inhparent=c.oid)"
-		" FROM(TABLE d LIMIT 1)d)"
-		" SELECT min(CASE WHEN t~':relkind [fS]' THEN 'k' WHEN t~'NEXTVALUEE|TABLESAMPLEC|ROWMARKC'"
-		" OR EXISTS(SELECT FROM regexp_matches(t,'f(?:unc|no)id ([0-9]+)','g')m JOIN pg_proc ON oid=m[1]::oid"
-		" WHERE provolatile='v' OR concat(proname,' ',CASE WHEN oid>16383 THEN concat(prosrc,pg_get_function_sqlbody(oid))END)"
-		"~*'current_setting|pg_stat_|pg_backend|pg_current_|txid_|inet_client|nextval|random *[(]|clock_timestamp') THEN 'v' END) FROM d)",
+		"LEFT JOIN pg_policy ON polrelid=c.oid LEFT JOIN pg_inherits ON inhparent=c.oid)"
+		"FROM(TABLE d LIMIT 1)d)"
+		"SELECT min(CASE WHEN t~':relkind [fS]'THEN'k'WHEN t~'NEXTVALUEE|TABLESAMPLEC|ROWMARKC'"
+		"OR EXISTS(SELECT FROM regexp_matches(t,'f(?:unc|no)id ([0-9]+)','g')m JOIN pg_proc ON oid=m[1]::oid"
+		" WHERE provolatile='v'OR concat(proname,' ',CASE WHEN oid>16383 THEN concat(prosrc,pg_get_function_sqlbody(oid))END)"
+		"~*'current_setting|pg_(stat_|backend|current_)|txid_|inet_client|nextval|random *[(]|clock_timestamp')THEN'v'END)FROM d)",
 		by_sql_regclass(foreign));
 }
 
@@ -122,21 +180,12 @@ by_sql_content_hash(StringInfo sql, List *column_names)
 {
 	appendStringInfoString(sql, "hashtextextended(ROW(");
 	append_column_list(sql, column_names);
-	appendStringInfoString(sql, ")::text COLLATE \"C\",0)");
-}
-
-/* A sum, because equal rows would cancel out under XOR. */
-void
-by_sql_hash_sum(StringInfo sql, const char *row_hash)
-{
-	appendStringInfo(sql, "coalesce(sum(%s&%lld)%%%lld,0)::int8", row_hash,
-					 (long long) (BY_HASH_MODULUS - 1),
-					 (long long) BY_HASH_MODULUS);
+	appendStringInfoString(sql, ")::text COLLATE\"C\",0)");
 }
 
 /*
- * The remote names of the columns that the copy's content hash covers.  Needs
- * the lock.
+ * The remote names of the columns that the copy's fingerprint covers, by their
+ * content or their types.  Needs the lock.
  */
 List *
 by_check_columns(const ByTable *table, const ByForeignTable *foreign)
@@ -195,43 +244,52 @@ append_snapshot_test(StringInfo sql, const ByCopy *copy)
 					 (long long) copy->fingerprint.snapshot);
 }
 
-/*
- * The definition is tested first, so that a view that has become volatile is
- * not run.
- */
+/* Would a load still treat the table as it did? */
+static void
+append_definition_test(StringInfo sql, const ByForeignTable *foreign,
+					   const ByCopy *copy, List *column_names)
+{
+	const ByFingerprint *known = &copy->fingerprint;
+
+	by_sql_definition_hash(sql, foreign);
+	appendStringInfo(sql, "='%lld'", (long long) known->columns);
+	if (known->types != 0)
+	{
+		appendStringInfoString(sql, "AND");
+		by_sql_types_hash(sql, foreign, by_sql_names(column_names));
+		appendStringInfo(sql, "|1='%lld'", (long long) known->types);
+	}
+	if (copy->traits.computed)
+	{
+		appendStringInfoString(sql, "AND");
+		by_sql_uncacheable(sql, foreign);
+		appendStringInfoString(sql, "ISNULL");
+	}
+}
+
+/* A sum, because equal rows would cancel out under XOR. */
 static void
 append_content_test(StringInfo sql, const ByForeignTable *foreign,
 					const ByCopy *copy, List *column_names)
 {
-	const ByFingerprint *known = &copy->fingerprint;
-	StringInfoData row_hash;
-
-	appendStringInfoString(sql, " WHEN ");
-	by_sql_columns_hash(sql, foreign);
-	appendStringInfo(sql, "='%lld'", (long long) known->columns);
-	if (known->types != 0)
-	{
-		appendStringInfoString(sql, " AND ");
-		by_sql_types_hash(sql);
-		appendStringInfo(sql, "='%lld'", (long long) known->types);
-	}
-	if (copy->traits.computed)
-	{
-		appendStringInfoString(sql, " AND ");
-		by_sql_uncacheable(sql, foreign);
-		appendStringInfoString(sql, " IS NULL");
-	}
-
-	initStringInfo(&row_hash);
+	appendStringInfo(sql, "(SELECT CASE WHEN count(*)=%lld AND coalesce(sum(",
+					 (long long) copy->fingerprint.rows);
 	if (copy->traits.chunked)
-		by_sql_version_hash(&row_hash);
+		by_sql_version_hash(sql);
 	else
-		by_sql_content_hash(&row_hash, column_names);
-	appendStringInfo(sql, " THEN (SELECT CASE WHEN count(*)=%lld AND ",
-					 (long long) known->rows);
-	by_sql_hash_sum(sql, row_hash.data);
-	appendStringInfo(sql, "=%lld THEN 'u' ELSE 'c' END FROM %s r)",
-					 (long long) known->content, foreign->remote_name);
+		by_sql_content_hash(sql, column_names);
+	appendStringInfo(
+		sql, "&%lld)%%%lld,0)=%lld THEN 'u'ELSE'c'END FROM %s r",
+		(long long) (BY_HASH_MODULUS - 1), (long long) BY_HASH_MODULUS,
+		(long long) copy->fingerprint.content, foreign->remote_name);
+
+	/*
+	 * Tests the privilege on all columns, and computes none.  With chunks, the
+	 * system columns have done that.
+	 */
+	if (copy->traits.fully_readable && !copy->traits.chunked)
+		appendStringInfoString(sql, " WHERE true OR r.*ISNULL");
+	appendStringInfoChar(sql, ')');
 }
 
 /* The verdict, the seconds that it took, and a snapshot if one is of use. */
@@ -244,10 +302,15 @@ append_full_test(StringInfo sql, const ByForeignTable *foreign,
 		copy->fingerprint.snapshot != 0)
 		appendStringInfo(sql, " WHEN s='%lld' THEN 'i'",
 						 (long long) copy->fingerprint.snapshot);
+
+	/* The definition comes first, so that a view gone volatile is not run. */
+	appendStringInfoString(sql, " WHEN");
+	append_definition_test(sql, foreign, copy, column_names);
+	appendStringInfoString(sql, " THEN");
 	append_content_test(sql, foreign, copy, column_names);
 	appendStringInfoString(
 		sql,
-		" ELSE 'c' END,extract(epoch FROM clock_timestamp()-statement_timestamp())");
+		"ELSE'c'END,extract(epoch FROM clock_timestamp()-statement_timestamp())");
 	if (!copy->traits.transactional)
 	{
 		appendStringInfoChar(sql, ')');

@@ -18,6 +18,12 @@
  */
 #define BY_HASH_MODULUS (INT64CONST(1) << 62)
 
+static inline int64
+by_hash_add(int64 a, int64 b)
+{
+	return (int64) (((uint64) a + (uint64) b) & (BY_HASH_MODULUS - 1));
+}
+
 typedef enum ByCheckKind
 {
 	BY_TRY_ACCESS,	 /* may the identity still read the table? */
@@ -28,12 +34,16 @@ typedef enum ByCheckKind
 
 extern char *by_sql_regclass(const ByForeignTable *foreign);
 extern void by_sql_snapshot(StringInfo sql);
-extern void by_sql_columns_hash(StringInfo sql, const ByForeignTable *foreign);
-extern void by_sql_types_hash(StringInfo sql);
+extern char *by_sql_members(const char *relations);
+extern char *by_sql_names(List *names);
+extern void by_sql_definition_hash(StringInfo sql,
+								   const ByForeignTable *foreign);
+extern void by_sql_types_hash(StringInfo sql, const ByForeignTable *foreign,
+							  const char *names);
+extern char *by_member_layouts_sql(const ByForeignTable *foreign);
 extern void by_sql_uncacheable(StringInfo sql, const ByForeignTable *foreign);
 extern void by_sql_version_hash(StringInfo sql);
 extern void by_sql_content_hash(StringInfo sql, List *column_names);
-extern void by_sql_hash_sum(StringInfo sql, const char *row_hash);
 
 extern List *by_check_columns(const ByTable *table,
 							  const ByForeignTable *foreign);

@@ -1,12 +1,11 @@
 /*-------------------------------------------------------------------------
  *
  * packing.c
- *	  The packed form in which columns cross the link.
+ *	  The packed form in which rows cross the link.
  *
- * A piece is a run of rows as one bytea array.  For each column it has an
- * element with the values that are not NULL, and if the column is nullable,
- * another with a bit for each row, which is itself NULL if no bit is set.
- * Built-in aggregates make it, so nothing is installed on the remote server.
+ * A row is its values that are not NULL, end to end, and apart from them a
+ * flag for each nullable column.  Built-in functions make both, so nothing is
+ * installed on the remote server.
  *
  *-------------------------------------------------------------------------
  */
@@ -14,61 +13,119 @@
 
 #include "libpq/pqformat.h"
 #include "mb/pg_wchar.h"
-#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
 #include "remote/packing.h"
 
-/* Dimensions, flags, element type, length and lower bound. */
-#define ARRAY_HEADER_BYTES 20
-
-/* The column of table "r" as the aggregates take it, named by its position. */
-void
-by_pack_value_sql(StringInfo sql, const ByRemoteColumn *column, int position)
+/* What the SQL below calls a column. */
+char *
+by_pack_alias(int position)
 {
-	const char *name = quote_identifier(column->name);
+	return psprintf("c%d", position);
+}
+
+static char *
+value_sql(const ByRemoteColumn *column, const char *name)
+{
+	char *value;
 
 	/*
 	 * concat() uses the output function where a cast might not, and IS NULL
 	 * would be true of a composite value with only NULL fields.
 	 */
 	if (column->type.packing == BY_PACK_TEXT)
-		appendStringInfo(
-			sql,
-			"CASE num_nulls(r.%s) WHEN 0 THEN textsend(concat(r.%s)) END c%d",
-			name, name, position);
-	else
-		appendStringInfo(sql, "r.%s c%d", name, position);
+		return psprintf(
+			"CASE num_nulls(%s)WHEN 0 THEN textsend(concat(%s))||boolsend(false)ELSE''END",
+			name, name);
+	value = column->type.packing == BY_PACK_FIXED
+				? psprintf("%s(%s)", column->type.send_function, name)
+				: psprintf("(int4send(length(%s))||%s)", name, name);
+	return column->nullable ? psprintf("coalesce(%s,'')", value) : value;
 }
 
-void
-by_pack_array_sql(StringInfo sql, List *columns)
+/*
+ * In a balanced tree, because a chain copies a wide row once for each column.
+ */
+static void
+append_concatenation(StringInfo sql, List *parts, int first, int count)
 {
+	if (count == 1)
+	{
+		appendStringInfoString(sql, list_nth(parts, first));
+		return;
+	}
+	appendStringInfoChar(sql, '(');
+	append_concatenation(sql, parts, first, count / 2);
+	appendStringInfoString(sql, "||");
+	append_concatenation(sql, parts, first + count / 2, count - count / 2);
+	appendStringInfoChar(sql, ')');
+}
+
+/* A bytea. */
+void
+by_pack_values_sql(StringInfo sql, List *columns)
+{
+	List *parts = NIL;
 	ListCell *cell;
 
-	appendStringInfoString(sql, "ARRAY[");
+	foreach(cell, columns)
+		parts = lappend(parts,
+						value_sql(lfirst(cell),
+								  by_pack_alias(foreach_current_index(cell))));
+	if (parts == NIL)
+		parts = list_make1("''::bytea");
+	append_concatenation(sql, parts, 0, list_length(parts));
+}
+
+static List *
+nullable_aliases(List *columns)
+{
+	List *aliases = NIL;
+	ListCell *cell;
+
 	foreach(cell, columns)
 	{
-		const ByRemoteColumn *column = lfirst(cell);
-		int n = foreach_current_index(cell);
-
-		if (n > 0)
-			appendStringInfoChar(sql, ',');
-		if (column->type.packing == BY_PACK_FIXED)
-			appendStringInfo(sql, "string_agg(%s(c%d),'')",
-							 column->type.send_function, n);
-		else if (column->type.packing == BY_PACK_BYTES)
-			appendStringInfo(sql, "string_agg(int4send(length(c%d))||c%d,'')",
-							 n, n);
-		else
-			appendStringInfo(sql, "string_agg(c%d,boolsend(false))", n);
-		if (column->nullable)
-			appendStringInfo(
-				sql,
-				",CASE WHEN count(c%d)<count(*) THEN varbit_send(string_agg(CASE WHEN c%d ISNULL THEN'1'ELSE'0'END,'')::varbit)END",
-				n, n);
+		if (((const ByRemoteColumn *) lfirst(cell))->nullable)
+			aliases =
+				lappend(aliases, by_pack_alias(foreach_current_index(cell)));
 	}
-	appendStringInfoString(sql, "]::bytea[]");
+	return aliases;
+}
+
+/* At least one, so that the flags also count the rows. */
+int
+by_pack_flags_per_row(List *columns)
+{
+	return Max(list_length(nullable_aliases(columns)), 1);
+}
+
+/* A text of digits.  A row without NULLs takes the quick way. */
+void
+by_pack_flags_sql(StringInfo sql, List *columns)
+{
+	List *aliases = nullable_aliases(columns);
+	StringInfoData flags;
+	ListCell *cell;
+
+	if (aliases == NIL)
+	{
+		appendStringInfoString(sql, "'0'::text");
+		return;
+	}
+	initStringInfo(&flags);
+	appendStringInfoString(sql, "CASE WHEN ROW(");
+	foreach(cell, aliases)
+	{
+		const char *comma = foreach_current_index(cell) > 0 ? "," : "";
+
+		appendStringInfo(sql, "%s%s", comma, (char *) lfirst(cell));
+		appendStringInfo(&flags, "%snum_nulls(%s)", comma,
+						 (char *) lfirst(cell));
+	}
+	appendStringInfo(
+		sql,
+		")NOTNULL THEN repeat('0',%d)ELSE array_to_string(ARRAY[%s],'')END",
+		list_length(aliases), flags.data);
 }
 
 ByUnpacker *
@@ -96,86 +153,28 @@ by_unpackers_make(List *columns)
 	return unpackers;
 }
 
-/* Reading from the result fails if it would go past the end. */
-static StringInfoData
-take_bytes(StringInfo source, int length)
-{
-	return (StringInfoData){unconstify(char *, pq_getmsgbytes(source, length)),
-							length, length, 0};
-}
-
-static StringInfoData
-take_element(StringInfo piece)
-{
-	int length = (int) pq_getmsgint(piece, 4);
-
-	return take_bytes(piece, Max(length, 0));
-}
-
 /*
- * The piece must stay in place while it is unpacked, with a byte to spare
- * after it.
+ * Reads the next value, which has already met its type modifier.  The string
+ * must end in a zero byte, as one that was appended to does.
  */
-void
-by_unpackers_load(ByUnpacker *unpackers, int ncolumns, StringInfo piece,
-				  int64 rows)
-{
-	if (ncolumns == 0)
-		return;
-
-	(void) pq_getmsgbytes(piece, ARRAY_HEADER_BYTES);
-	for (int i = 0; i < ncolumns; i++)
-	{
-		ByUnpacker *unpacker = &unpackers[i];
-		StringInfoData null_map = {0};
-
-		unpacker->values = take_element(piece);
-		unpacker->null_map = NULL;
-		if (unpacker->column->nullable)
-			null_map = take_element(piece);
-		if (null_map.len > 0)
-		{
-			(void) pq_getmsgint(&null_map, 4);
-			unpacker->null_map = (const uint8 *) pq_getmsgbytes(
-				&null_map, (int) ((rows + BITS_PER_BYTE - 1) / BITS_PER_BYTE));
-		}
-	}
-	pq_getmsgend(piece);
-
-	/*
-	 * The lengths have been read, so the last value of each text can end where
-	 * the next began.
-	 */
-	for (int i = 0; i < ncolumns; i++)
-	{
-		if (unpackers[i].column->type.packing == BY_PACK_TEXT)
-			unpackers[i].values.data[unpackers[i].values.len++] = '\0';
-	}
-}
-
-/* Rows must be read in order.  The value has already met its type modifier. */
 Datum
-by_unpack(ByUnpacker *unpacker, int64 row, bool *isnull)
+by_unpack(ByUnpacker *unpacker, StringInfo values)
 {
 	const ByRemoteType *type = &unpacker->column->type;
-	StringInfoData value;
-
-	*isnull = unpacker->null_map && (unpacker->null_map[row / BITS_PER_BYTE] &
-									 (HIGHBIT >> (row % BITS_PER_BYTE))) != 0;
-	if (*isnull)
-		return (Datum) 0;
+	StringInfoData value = {0};
 
 	if (type->packing == BY_PACK_TEXT)
 	{
-		char *text = unconstify(char *, pq_getmsgrawstring(&unpacker->values));
+		char *text = unconstify(char *, pq_getmsgrawstring(values));
 
 		(void) pg_verifymbstr(text, (int) strlen(text), false);
 		return InputFunctionCall(&unpacker->input, text,
 								 unpacker->input_parameter, -1);
 	}
-	value = type->packing == BY_PACK_FIXED
-				? take_bytes(&unpacker->values, type->packed_width)
-				: take_element(&unpacker->values);
+	value.len = value.maxlen = type->packing == BY_PACK_FIXED
+								   ? type->packed_width
+								   : (int) pq_getmsgint(values, 4);
+	value.data = unconstify(char *, pq_getmsgbytes(values, value.len));
 	return ReceiveFunctionCall(&unpacker->input, &value,
 							   unpacker->input_parameter, -1);
 }

@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * packing.h
- *	  The packed form in which columns cross the link.
+ *	  The packed form in which rows cross the link.
  *
  *-------------------------------------------------------------------------
  */
@@ -13,22 +13,19 @@
 
 #include "remote/describe.h"
 
-/* Reads one column of one piece. */
+/* Reads the values of one column. */
 typedef struct ByUnpacker
 {
 	const ByRemoteColumn *column;
 	FmgrInfo input;
 	Oid input_parameter;
-	StringInfoData values;
-	const uint8 *null_map; /* NULL if no value is */
 } ByUnpacker;
 
-extern void by_pack_value_sql(StringInfo sql, const ByRemoteColumn *column,
-							  int position);
-extern void by_pack_array_sql(StringInfo sql, List *columns);
+extern char *by_pack_alias(int position);
+extern void by_pack_values_sql(StringInfo sql, List *columns);
+extern void by_pack_flags_sql(StringInfo sql, List *columns);
+extern int by_pack_flags_per_row(List *columns);
 extern ByUnpacker *by_unpackers_make(List *columns);
-extern void by_unpackers_load(ByUnpacker *unpackers, int ncolumns,
-							  StringInfo piece, int64 rows);
-extern Datum by_unpack(ByUnpacker *unpacker, int64 row, bool *isnull);
+extern Datum by_unpack(ByUnpacker *unpacker, StringInfo values);
 
 #endif /* BY_REMOTE_PACKING_H */

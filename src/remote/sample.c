@@ -89,7 +89,10 @@ sample_sql(const ByDescription *description, const char *sampling)
 	return sql.data;
 }
 
-/* Sets the columns' widths and returns the number of rows. */
+/*
+ * Sets the columns' widths and returns the number of rows.  Whatever has no
+ * blocks to sample is counted like a view.
+ */
 double
 by_remote_sample(ByConnection *connection, ByDescription *description,
 				 double view_row_limit)
@@ -101,7 +104,7 @@ by_remote_sample(ByConnection *connection, ByDescription *description,
 	char *numbers;
 	double rows;
 
-	if (description->is_view)
+	if (!description->is_heap)
 		sampling = psprintf("LIMIT %.0f", view_row_limit);
 	else if (share < 1)
 		sampling =
@@ -121,7 +124,8 @@ by_remote_sample(ByConnection *connection, ByDescription *description,
 				   rows > 0 ? Max(total, 0) / rows : 1);
 	}
 
-	if (description->is_view && rows + 1 > view_row_limit)
-		return rows * UNCOUNTED_VIEW_FACTOR;
-	return Max(rows, 0) / share;
+	if (description->is_heap)
+		return Max(rows, 0) / share;
+	return rows + 1 > view_row_limit ? rows * UNCOUNTED_VIEW_FACTOR
+									 : Max(rows, 0);
 }

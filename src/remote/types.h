@@ -12,7 +12,7 @@ typedef enum ByPacking
 {
 	BY_PACK_FIXED, /* binary values, end to end */
 	BY_PACK_BYTES, /* each value after its length */
-	BY_PACK_TEXT   /* text, with a zero byte between values */
+	BY_PACK_TEXT   /* text, with a zero byte after each value */
 } ByPacking;
 
 typedef enum ByTypeClass

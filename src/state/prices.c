@@ -133,6 +133,46 @@ by_prices_publish(ByTable *table)
 	(void) set_price(&table->self, own, has_copy ? 1.0 : table->disk_factor);
 }
 
+/*
+ * What the last copy has taught of the table's size on disk holds for as many
+ * rows as it had.  An empty one would otherwise make all later ones look free.
+ */
+void
+by_prices_set_rows(ByTable *table, double rows)
+{
+	if (rows > table->estimated_rows)
+		table->disk_factor =
+			1 + (table->disk_factor - 1) * table->estimated_rows / rows;
+	table->estimated_rows = rows;
+}
+
+/*
+ * For a table that has proved far larger than its sample said.  Its widths are
+ * as doubtful as its rows, so the next bypasses pay for a new sample.
+ */
+void
+by_prices_doubt(ByTable *table)
+{
+	table->priced_at_bytes = 0;
+}
+
+/*
+ * The estimate for the table's cached and loading objects, as the link sees
+ * them: not scaled by how well the last copy was compressed.
+ */
+double
+by_prices_uncompressed_bytes(const ByTable *table)
+{
+	double bytes = estimate_rows(table).disk_bytes;
+
+	by_foreach_column(column, table)
+	{
+		if (by_column_state(column) != BY_ABSENT)
+			bytes += estimate_column(column).disk_bytes;
+	}
+	return bytes;
+}
+
 /* What fetching the copy again would move. */
 double
 by_prices_copy_wire_bytes(const ByTable *table)

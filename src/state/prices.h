@@ -18,6 +18,9 @@
 
 extern void by_prices_publish(ByTable *table);
 extern void by_prices_publish_column(ByColumn *column);
+extern void by_prices_set_rows(ByTable *table, double rows);
+extern void by_prices_doubt(ByTable *table);
+extern double by_prices_uncompressed_bytes(const ByTable *table);
 extern double by_prices_copy_wire_bytes(const ByTable *table);
 extern int64 by_prices_reserved_bytes(const ByTable *table);
 

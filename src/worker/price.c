@@ -77,8 +77,8 @@ adopt_sample(ByTable *table, const ByDescription *description, double rows)
 {
 	bool knows_rows = OidIsValid(table->copy.relation) && !table->copy.stale;
 
-	table->estimated_rows =
-		knows_rows ? (double) table->copy.fingerprint.rows : rows;
+	by_prices_set_rows(
+		table, knows_rows ? (double) table->copy.fingerprint.rows : rows);
 	table->self.priced = true;
 	table->priced_at_bytes = table->bypassed_bytes;
 	for (int i = 0; i < description->ncolumns; i++)

@@ -15,6 +15,7 @@
 #include "utils/timestamp.h"
 
 #include "remote/chunks.h"
+#include "remote/indexes.h"
 #include "state/budget.h"
 #include "state/journal.h"
 #include "state/prices.h"
@@ -32,10 +33,6 @@
 /* Chunks cut for a table this many times smaller are cut again. */
 #define RECHUNK_GROWTH 8
 
-/* Until a check has been timed. */
-#define CHUNKED_SCAN_MS_PER_ROW 0.0002
-#define CONTENT_SCAN_MS_PER_ROW 0.001
-
 typedef struct Transfer
 {
 	ByJob *job;
@@ -43,7 +40,7 @@ typedef struct Transfer
 	ByReason reason; /* names the columns that are loading, if any */
 	bool adds_objects;
 	double estimated_rows;
-	double limit_bytes; /* on disk */
+	double limit_bytes; /* on disk, were nothing compressed */
 	double arrived_bytes;
 	double row_wire_bytes;
 
@@ -55,6 +52,7 @@ typedef struct Transfer
 	bool has_changed;
 	int64 new_rows;
 	ByFingerprint fingerprint;
+	double scan_ms;
 	ByAssembly assembly;
 } Transfer;
 
@@ -78,9 +76,10 @@ plan(Transfer *transfer, ByTable *table)
 	transfer->assembly.expected_bytes =
 		(double) by_prices_reserved_bytes(table);
 	transfer->estimated_rows = table->estimated_rows;
-	transfer->limit_bytes = transfer->is_eager
-								? (double) by_shared->capacity_bytes
-								: transfer->assembly.expected_bytes;
+	transfer->limit_bytes = by_prices_uncompressed_bytes(table);
+	if (transfer->is_eager)
+		transfer->limit_bytes =
+			Max(transfer->limit_bytes, (double) by_shared->capacity_bytes);
 	transfer->limit_bytes =
 		OVERRUN_FACTOR * transfer->limit_bytes + OVERRUN_BYTES;
 
@@ -137,6 +136,16 @@ choose_columns(Transfer *transfer, const ByTable *table)
 	}
 }
 
+static int64
+covered_blocks(const ByManifest *manifest)
+{
+	int64 ranges = 0;
+
+	for (int i = 0; i < manifest->nchunks; i++)
+		ranges = Max(ranges, (int64) manifest->chunks[i].range + 1);
+	return ranges * manifest->chunk_blocks;
+}
+
 static void
 read_held_chunks(Transfer *transfer)
 {
@@ -149,12 +158,20 @@ read_held_chunks(Transfer *transfer)
 				by_assembly_read_old(&transfer->assembly.old, held);
 	by_process_commit();
 
-	if (!is_usable || held->nchunks == 0 ||
-		description->max_blocks >
-			RECHUNK_GROWTH * held->chunk_blocks *
-				(held->chunks[held->nchunks - 1].range + 1) ||
-		held->chunk_blocks == 0)
+	if (!is_usable || covered_blocks(held) == 0 ||
+		description->max_blocks > RECHUNK_GROWTH * covered_blocks(held))
 		*held = (ByManifest){0};
+}
+
+/* Are the old copy's chunks still the table's, since nothing has committed? */
+static bool
+is_remote_idle(const Transfer *transfer)
+{
+	const ByFingerprint *now = &transfer->description->fingerprint;
+	const ByFingerprint *then = &transfer->assembly.old.fingerprint;
+
+	return transfer->description->traits.transactional && now->snapshot != 0 &&
+		   now->snapshot == then->snapshot && now->columns == then->columns;
 }
 
 static void
@@ -163,25 +180,32 @@ list_chunks(Transfer *transfer)
 	const ByDescription *description = transfer->description;
 	ByAssembly *assembly = &transfer->assembly;
 	ByManifest *manifest = &assembly->manifest;
-	int64 snapshot = description->fingerprint.snapshot;
+	const ByCopy *old = &assembly->old;
 
 	*manifest = transfer->held;
 	if (manifest->chunk_blocks == 0)
 		manifest->chunk_blocks =
 			by_chunk_blocks(description, transfer->estimated_rows);
-	if (manifest->nchunks == 0 || !description->traits.transactional ||
-		snapshot == 0 || snapshot != assembly->old.fingerprint.snapshot)
-		by_chunks_list(transfer->job->connection, description, manifest);
+	if (manifest->nchunks > 0 && is_remote_idle(transfer))
+	{
+		transfer->fingerprint.rows = old->fingerprint.rows;
+		transfer->fingerprint.content = old->fingerprint.content;
+		transfer->scan_ms = old->scan_ms;
+	}
+	else
+		transfer->scan_ms =
+			by_chunks_list(transfer->job->connection, description, manifest,
+						   &transfer->fingerprint);
 
 	assembly->first_rows = by_chunks_locate(manifest, &transfer->held);
 	for (int i = 0; i < manifest->nchunks; i++)
 		transfer->new_rows += assembly->first_rows[i] == BY_CHUNK_IS_NEW
 								  ? manifest->chunks[i].rows
 								  : 0;
-	by_chunks_total(manifest, &transfer->fingerprint);
 	transfer->has_changed =
-		transfer->fingerprint.rows != assembly->old.fingerprint.rows ||
-		transfer->fingerprint.content != assembly->old.fingerprint.content;
+		transfer->fingerprint.rows != old->fingerprint.rows ||
+		transfer->fingerprint.content != old->fingerprint.content ||
+		(transfer->held.nchunks > 0 && transfer->new_rows > 0);
 }
 
 static double
@@ -210,8 +234,9 @@ still_pays(Transfer *transfer, ByTable *table)
 		if (rows <= OVERRUN_FACTOR * transfer->estimated_rows +
 						OVERRUN_BYTES / BY_ROW_OVERHEAD_BYTES)
 			return true;
-		table->estimated_rows = rows;
+		by_prices_set_rows(table, rows);
 		by_budget_cancel_loads(table);
+		by_prices_doubt(table);
 		by_prices_publish(table);
 		return false;
 	}
@@ -239,6 +264,7 @@ on_piece(void *arg, int64 rows, int64 bytes)
 	{
 		table->estimate_factor *= OVERRUN_LESSON;
 		table->refresh_price_bytes *= OVERRUN_LESSON;
+		by_prices_doubt(table);
 		by_prices_publish(table);
 	}
 	by_unlock();
@@ -278,6 +304,7 @@ fetch_everything(Transfer *transfer, const ByFeedRequest *request)
 
 	assembly->new_rows = by_feed_fetch(transfer->job->connection, request);
 	by_feed_total(assembly->new_rows, &transfer->fingerprint);
+	transfer->scan_ms = by_feed_remote_ms(assembly->new_rows);
 	assembly->manifest.nchunks = 1;
 	assembly->manifest.chunks = palloc0(sizeof(ByChunk));
 	assembly->manifest.chunks[0].rows = transfer->fingerprint.rows;
@@ -291,6 +318,7 @@ fetch(Transfer *transfer)
 {
 	ByFeedRequest request = {.description = transfer->description,
 							 .columns = transfer->columns,
+							 .estimated_rows = transfer->estimated_rows,
 							 .on_piece = on_piece,
 							 .arg = transfer};
 
@@ -308,6 +336,8 @@ fetch(Transfer *transfer)
 		fetch_chunks(transfer, request);
 	else
 		fetch_everything(transfer, &request);
+	by_remote_expect_no_rewrite(transfer->job->connection,
+								transfer->description);
 }
 
 static bool
@@ -336,9 +366,14 @@ describe_copy(const Transfer *transfer)
 	copy.logged_in_at = connection->opened_at;
 	copy.stale = false;
 	copy.remote_is_idle = true;
-	copy.scan_ms = (double) copy.fingerprint.rows *
-				   (copy.traits.chunked ? CHUNKED_SCAN_MS_PER_ROW
-										: CONTENT_SCAN_MS_PER_ROW);
+	copy.scan_ms = transfer->scan_ms;
+
+	/*
+	 * A check notices that a table has been moved elsewhere only if its rows
+	 * look different.  With none it must go on looking, which is cheap.
+	 */
+	if (copy.fingerprint.rows == 0)
+		copy.traits.transactional = false;
 	return copy;
 }
 
@@ -373,7 +408,8 @@ publish(const Transfer *transfer, ByTable *table, const ByCopy *copy)
 		ByColumn *column = by_column_find(table, remote->attnum);
 
 		column->in_copy = true;
-		column->fingerprinted = !copy->traits.chunked;
+		column->fingerprinted =
+			!copy->traits.chunked || remote->type.class == BY_TYPE_OPAQUE;
 		column->copy_fidelity = remote->fidelity;
 		column->copy_definition = remote->definition;
 		mark_loaded(column, delay_ms);
@@ -399,6 +435,7 @@ survey_remote(Transfer *transfer, List *attnums)
 	by_job_connect(job);
 	by_job_enter_phase(job, BY_PHASE_CHECKING);
 	transfer->description = by_job_describe(job, attnums);
+	by_remote_describe_for_load(job->connection, transfer->description);
 	transfer->fingerprint = transfer->description->fingerprint;
 	read_held_chunks(transfer);
 	choose_columns(transfer, by_job_lock(job));

@@ -1,0 +1,61 @@
+/*-------------------------------------------------------------------------
+ *
+ * storage.c
+ *	  Whether a remote table's rows are where its catalog says.
+ *
+ * An extension can plan the scans of what looks like an ordinary heap, and
+ * take the rows from elsewhere.  Their positions then mean nothing, and they
+ * can change without a commit on that server.  Only the plan shows this.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "remote/storage.h"
+
+static const char *const own_scans[] = {
+	"Seq Scan ", "Index Scan ", "Index Only Scan ", "Bitmap Heap Scan ",
+	"Bitmap Index Scan "};
+
+static bool
+is_other_scan(const char *line)
+{
+	const char *node = line + strspn(line, " ->");
+
+	for (int i = 0; i < (int) lengthof(own_scans); i++)
+	{
+		if (strncmp(node, own_scans[i], strlen(own_scans[i])) == 0)
+			return false;
+	}
+	return strstr(node, " Scan") != NULL;
+}
+
+/* A doubt costs no more than checks by content. */
+bool
+by_remote_scans_itself(ByConnection *connection,
+					   const ByDescription *description)
+{
+	const ByForeignTable *foreign = description->foreign;
+	const PGresult *plan = by_connection_query(
+		connection,
+		psprintf("EXPLAIN(COSTS OFF)SELECT FROM %s r", foreign->remote_name),
+		false);
+	char *target =
+		psprintf(" on %s r", quote_identifier(foreign->remote_table));
+
+	/* A parent may have no scan of its own, and a policy may rule it out. */
+	bool reads_table = description->members || description->traits.computed;
+
+	by_connection_expect(connection, PQnfields(plan) == 1);
+	for (int row = 0; row < PQntuples(plan); row++)
+	{
+		const char *line = PQgetvalue(plan, row, 0);
+
+		if (is_other_scan(line))
+			return false;
+		reads_table |= strstr(line, target) != NULL;
+	}
+	return reads_table;
+}
