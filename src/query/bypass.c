@@ -12,41 +12,22 @@
 
 #include "executor/executor.h"
 #include "foreign/fdwapi.h"
-#include "portability/instr_time.h"
 
 #include "query/bypass.h"
 #include "query/meter.h"
+#include "query/reads.h"
 
 typedef struct Bypass
 {
 	FdwRoutine routine; /* first, so that the node's pointer leads here */
 	const FdwRoutine *original;
 	ByMeter *meter;
-	instr_time waiting_since; /* for a batch; zero if it is not */
 } Bypass;
 
 static Bypass *
 bypass_of(const ForeignScanState *node)
 {
 	return (Bypass *) node->fdwroutine;
-}
-
-static void
-start_clock(Bypass *bypass)
-{
-	if (INSTR_TIME_IS_ZERO(bypass->waiting_since))
-		INSTR_TIME_SET_CURRENT(bypass->waiting_since);
-}
-
-static void
-stop_clock(Bypass *bypass)
-{
-	instr_time waited;
-
-	INSTR_TIME_SET_CURRENT(waited);
-	INSTR_TIME_SUBTRACT(waited, bypass->waiting_since);
-	INSTR_TIME_SET_ZERO(bypass->waiting_since);
-	bypass->meter->record.delay_ms += INSTR_TIME_GET_MILLISEC(waited);
 }
 
 static TupleTableSlot *
@@ -62,10 +43,10 @@ iterate(ForeignScanState *node)
 
 	/* Only a call at the edge of a batch can wait for the link. */
 	if (is_at_edge)
-		start_clock(bypass);
+		by_meter_start_clock(bypass->meter);
 	slot = bypass->original->IterateForeignScan(node);
 	if (is_at_edge && !(TupIsNull(slot) && node->ss.ps.async_capable))
-		stop_clock(bypass);
+		by_meter_stop_clock(meter, 1);
 
 	/* An asynchronous scan also returns nothing between batches. */
 	if (!TupIsNull(slot))
@@ -86,7 +67,7 @@ request(AsyncRequest *async)
 	if (!bypass->meter->is_open)
 		by_meter_open(bypass->meter);
 	if (bypass->meter->position % bypass->meter->route->remote.fetch_size == 0)
-		start_clock(bypass);
+		by_meter_start_clock(bypass->meter);
 	bypass->original->ForeignAsyncRequest(async);
 }
 
@@ -164,4 +145,6 @@ by_bypass_attach(ForeignScanState *node, const ByRoute *route)
 	bypass->routine.EndForeignScan = end;
 	bypass->routine.ExplainForeignScan = explain;
 	node->fdwroutine = &bypass->routine;
+	if (node->fdw_state)
+		by_reads_note_scan(route);
 }

@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * fdw_plan.c
- *	  The private part of postgres_fdw's plan nodes.
+ *	  The private parts of postgres_fdw's scans.
  *
  * postgres_fdw exports no accessor, so its layout is known here and nowhere
  * else.
@@ -13,6 +13,17 @@
 #include "nodes/value.h"
 
 #include "query/fdw_plan.h"
+
+/* How its PgFdwScanState begins. */
+typedef struct ScanStateHead
+{
+	const void *relation;
+	const void *descriptor;
+	const void *inputs;
+	const char *sql;
+	const List *retrieved_attrs;
+	PGconn *conn;
+} ScanStateHead;
 
 /* False if the node does not look as expected. */
 bool
@@ -38,4 +49,18 @@ by_fdw_plan_make(const ByFdwPlan *plan)
 {
 	return list_make3(makeString(pstrdup(plan->sql)), plan->retrieved_attrs,
 					  makeInteger(plan->fetch_size));
+}
+
+/* Of a scan that has been started.  NULL if it does not look as expected. */
+PGconn *
+by_fdw_connection(const ForeignScanState *node)
+{
+	const ScanStateHead *head = node->fdw_state;
+	ByFdwPlan plan;
+
+	if (head == NULL ||
+		!by_fdw_plan_read((ForeignScan *) node->ss.ps.plan, &plan) ||
+		head->sql != plan.sql || head->retrieved_attrs != plan.retrieved_attrs)
+		return NULL;
+	return head->conn;
 }

@@ -1,14 +1,15 @@
 /*-------------------------------------------------------------------------
  *
  * fdw_plan.h
- *	  The private part of postgres_fdw's plan nodes.
+ *	  The private parts of postgres_fdw's scans.
  *
  *-------------------------------------------------------------------------
  */
 #ifndef BY_QUERY_FDW_PLAN_H
 #define BY_QUERY_FDW_PLAN_H
 
-#include "nodes/plannodes.h"
+#include "libpq-fe.h"
+#include "nodes/execnodes.h"
 
 typedef struct ByFdwPlan
 {
@@ -19,5 +20,6 @@ typedef struct ByFdwPlan
 
 extern bool by_fdw_plan_read(const ForeignScan *scan, ByFdwPlan *plan);
 extern List *by_fdw_plan_make(const ByFdwPlan *plan);
+extern PGconn *by_fdw_connection(const ForeignScanState *node);
 
 #endif /* BY_QUERY_FDW_PLAN_H */

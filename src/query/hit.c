@@ -4,9 +4,9 @@
  *	  The plan node that takes a ForeignScan's place for a hit.
  *
  * It produces the same scan tuples, so the ForeignScan's filter and
- * projection apply unchanged.  It can still turn into a bypass: when its
- * check fails, or when the transaction writes to the server before the
- * scan starts or restarts, as under an open cursor.  It then starts the
+ * projection apply unchanged.  It can still turn into a bypass: when a
+ * check or a wait fails, or when the transaction writes to the server before
+ *the scan starts or restarts, as under an open cursor.  It then starts the
  * ForeignScan after all.
  *
  *-------------------------------------------------------------------------
@@ -19,17 +19,25 @@
 #include "miscadmin.h"
 #include "nodes/extensible.h"
 #include "nodes/nodeFuncs.h"
+#include "tcop/pquery.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "query/bypass.h"
 #include "query/convert.h"
+#include "query/estimate.h"
 #include "query/hit.h"
 #include "query/meter.h"
-#include "query/verify.h"
+#include "query/precedence.h"
+#include "query/reads.h"
+#include "query/transaction.h"
+#include "query/wait.h"
 #include "query/writes.h"
-#include "store/collate.h"
+
+/* A slow hit has few rows.  After these, the clock is read now and then. */
+#define TIMED_ROWS 128
+#define TIMING_STRIDE 17
 
 /* Made at the start of an execution, and so never copied or serialized. */
 typedef struct HitPlan
@@ -53,8 +61,16 @@ typedef struct Hit
 	bool is_running;
 	bool is_replay; /* postgres_fdw would not have asked the remote again */
 
+	bool is_timed;
+
 	ForeignScanState *fallback;
+	ForeignScanState *reserve; /* started, in case it has to be the fallback */
+	Portal portal;
+	dlist_node link;
+	MemoryContextCallback unlink;
 } Hit;
+
+static dlist_head open_hits = DLIST_STATIC_INIT(open_hits);
 
 /* The ForeignScan with nothing to do but fetch rows. */
 static ForeignScanState *
@@ -70,15 +86,83 @@ start_foreign_scan(const Hit *hit, int eflags)
 		scan->scan.plan.initPlan = scan->fdw_recheck_quals = NIL;
 	scan->scan.plan.async_capable = false;
 
+	if (!(eflags & EXEC_FLAG_EXPLAIN_ONLY))
+		by_precedence_connect(by_route_table(hit->route, 0)->relation,
+							  hit->route->user, false);
+
 	/* A cursor may be read by another role than the one that opened it. */
 	GetUserIdAndSecContext(&user, &security_context);
 	SetUserIdAndSecContext(hit->route->user,
 						   security_context | SECURITY_LOCAL_USERID_CHANGE);
 	state = ExecInitForeignScan(scan, hit->node.ss.ps.state, eflags);
 	SetUserIdAndSecContext(user, security_context);
-
-	by_bypass_attach(state, hit->route);
 	return state;
+}
+
+static void
+fall_back(Hit *hit, int eflags)
+{
+	hit->fallback =
+		hit->reserve ? hit->reserve : start_foreign_scan(hit, eflags);
+	hit->reserve = NULL;
+	by_bypass_attach(hit->fallback, hit->route);
+}
+
+static void
+forget_hit(void *arg)
+{
+	dlist_delete(&((Hit *) arg)->link);
+}
+
+static void
+remember_hit(Hit *hit, const EState *estate)
+{
+	hit->portal = ActivePortal;
+	hit->unlink = (MemoryContextCallback){forget_hit, hit};
+	MemoryContextRegisterResetCallback(estate->es_query_cxt, &hit->unlink);
+	dlist_push_head(&open_hits, &hit->link);
+}
+
+static void
+start_reserve(Hit *hit)
+{
+	MemoryContext caller =
+		MemoryContextSwitchTo(hit->node.ss.ps.state->es_query_cxt);
+	ResourceOwner owner = CurrentResourceOwner;
+
+	CurrentResourceOwner = hit->portal->resowner;
+	PG_TRY();
+	{
+		hit->reserve = start_foreign_scan(hit, 0);
+	}
+	PG_FINALLY();
+	{
+		CurrentResourceOwner = owner;
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(caller);
+}
+
+/*
+ * After a write, the hits of open cursors will become bypasses.  Starting a
+ * scan makes a remote savepoint for each local one, and a remote cursor goes
+ * with its savepoint.  So they are started now, when the write has made the
+ * same savepoints, and not under some later one that may be rolled back.
+ */
+void
+by_hit_prepare_cursors(void)
+{
+	dlist_iter iter;
+
+	dlist_foreach(iter, &open_hits)
+	{
+		Hit *hit = dlist_container(Hit, link, iter.cur);
+
+		if (hit->portal && hit->portal->status == PORTAL_READY &&
+			hit->portal->resowner && !hit->fallback && !hit->reserve &&
+			by_transaction_has_written(hit->route->scan->fs_server))
+			start_reserve(hit);
+	}
 }
 
 static void
@@ -91,15 +175,16 @@ begin(CustomScanState *node, EState *estate, int eflags)
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
-	if (!by_collate_is_possible(
-			by_local_traits(hit->route)->default_collation))
-		by_route_bypass(hit->route, BY_CAUSE_DEFAULT_COLLATION, NULL);
-	else if (!by_local_is_possible(hit->route))
+	by_wait_until_routed(hit->route);
+	if (hit->route->hit && !by_local_is_possible(hit->route))
 		by_route_bypass(hit->route, BY_CAUSE_EXTENSION_CODE, NULL);
+	if (hit->route->hit)
+	{
+		by_reads_note_scan(hit->route);
+		remember_hit(hit, estate);
+	}
 	else
-		by_verify(hit->route);
-	if (!hit->route->hit)
-		hit->fallback = start_foreign_scan(hit, eflags);
+		fall_back(hit, eflags);
 
 	hit->local.route = hit->route;
 	hit->meter = by_meter_create(hit->route);
@@ -148,6 +233,27 @@ evaluate_parameters(const Hit *hit)
 }
 
 static void
+start_local_scan(Hit *hit)
+{
+	const PlannedStmt *plan;
+
+	by_local_stop(&hit->local);
+	evaluate_parameters(hit);
+	if (!hit->is_replay)
+		by_reads_note_hit(hit->route, hit->parameters);
+
+	/* Unless the rows are computed now, this time is the planner's. */
+	by_meter_start_clock(hit->meter);
+	by_local_start(&hit->local, hit->parameters,
+				   hit->is_replay && hit->meter->is_exhausted);
+	plan = hit->local.plan.statement;
+	hit->is_timed = by_estimate_is_worth_timing(plan);
+	by_meter_stop_clock(hit->meter, hit->is_timed && hit->local.store ? 1 : 0);
+	hit->meter->record.is_selective =
+		hit->is_timed && by_estimate_is_selective(plan);
+}
+
+static void
 start_running(Hit *hit)
 {
 	MemoryContext caller =
@@ -157,7 +263,7 @@ start_running(Hit *hit)
 	{
 		by_local_stop(&hit->local);
 		by_route_bypass(hit->route, BY_CAUSE_OWN_WRITE, NULL);
-		hit->fallback = start_foreign_scan(hit, 0);
+		fall_back(hit, 0);
 	}
 	else
 	{
@@ -169,12 +275,7 @@ start_running(Hit *hit)
 		 * it is kept.
 		 */
 		if (!hit->is_replay || !by_local_rewind(&hit->local))
-		{
-			by_local_stop(&hit->local);
-			evaluate_parameters(hit);
-			by_local_start(&hit->local, hit->parameters,
-						   hit->is_replay && hit->meter->is_exhausted);
-		}
+			start_local_scan(hit);
 		if (hit->converter == NULL)
 			hit->converter = by_converter_create(
 				&hit->local,
@@ -203,6 +304,21 @@ next_remote_row(const Hit *hit, TupleTableSlot *slot,
 	return ExecStoreVirtualTuple(slot);
 }
 
+static bool
+next_local_row(const Hit *hit, TupleTableSlot *slot, MemoryContext row_context)
+{
+	int64 position = hit->meter->position;
+	bool is_found;
+
+	if (!hit->is_timed ||
+		(position >= TIMED_ROWS && position % TIMING_STRIDE != 0))
+		return by_converter_next(hit->converter, slot, row_context);
+	by_meter_start_clock(hit->meter);
+	is_found = by_converter_next(hit->converter, slot, row_context);
+	by_meter_stop_clock(hit->meter, position < TIMED_ROWS ? 1 : TIMING_STRIDE);
+	return is_found;
+}
+
 static TupleTableSlot *
 next_row(ScanState *node)
 {
@@ -218,7 +334,7 @@ next_row(ScanState *node)
 		if (hit->fallback)
 			return next_remote_row(hit, slot, row_context);
 	}
-	if (!by_converter_next(hit->converter, slot, row_context))
+	if (!next_local_row(hit, slot, row_context))
 	{
 		hit->meter->is_exhausted = true;
 		return slot;
@@ -293,16 +409,18 @@ end(CustomScanState *node)
 	estimate_unread_rows(hit);
 	by_local_stop(&hit->local);
 	by_meter_finish(hit->meter);
-	if (hit->fallback)
-		ExecEndForeignScan(hit->fallback);
+	if (hit->fallback || hit->reserve)
+		ExecEndForeignScan(hit->fallback ? hit->fallback : hit->reserve);
+	hit->portal = NULL;
 }
 
 static void
 explain(CustomScanState *node, List *ancestors, ExplainState *es)
 {
-	ForeignScanState *scan =
-		start_foreign_scan((Hit *) node, EXEC_FLAG_EXPLAIN_ONLY);
+	const Hit *hit = (Hit *) node;
+	ForeignScanState *scan = start_foreign_scan(hit, EXEC_FLAG_EXPLAIN_ONLY);
 
+	by_bypass_attach(scan, hit->route);
 	scan->fdwroutine->ExplainForeignScan(scan, es);
 	ExecEndForeignScan(scan);
 }

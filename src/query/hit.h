@@ -11,5 +11,6 @@
 #include "query/route.h"
 
 extern Plan *by_hit_plan(const ForeignScan *scan, ByRoute *route);
+extern void by_hit_prepare_cursors(void);
 
 #endif /* BY_QUERY_HIT_H */

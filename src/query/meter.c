@@ -15,8 +15,8 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
+#include "query/link.h"
 #include "query/meter.h"
-#include "query/transaction.h"
 #include "remote/connection.h"
 
 /* DECLARE and CLOSE with their replies, less the query itself. */
@@ -29,21 +29,37 @@
 #define CTID_BYTES 8
 #define MAX_SAMPLE_GAP 1024
 
-int64
-by_meter_statement_bytes(const char *sql)
+void
+by_meter_start_clock(ByMeter *meter)
 {
-	return CURSOR_BYTES + (int64) strlen(sql);
+	if (INSTR_TIME_IS_ZERO(meter->waiting_since))
+		INSTR_TIME_SET_CURRENT(meter->waiting_since);
+}
+
+/* The time since the start stands for so many waits. */
+void
+by_meter_stop_clock(ByMeter *meter, int weight)
+{
+	instr_time waited;
+
+	if (INSTR_TIME_IS_ZERO(meter->waiting_since))
+		return;
+	INSTR_TIME_SET_CURRENT(waited);
+	INSTR_TIME_SUBTRACT(waited, meter->waiting_since);
+	INSTR_TIME_SET_ZERO(meter->waiting_since);
+	meter->record.delay_ms += weight * INSTR_TIME_GET_MILLISEC(waited);
 }
 
 static void
 record_at_abort(void *arg)
 {
+	by_meter_stop_clock(arg, 1);
 	by_meter_finish(arg);
 }
 
 /*
  * A scan that is cancelled, or whose statement fails, has still moved its
- * bytes.
+ * bytes and taken its time.
  */
 ByMeter *
 by_meter_create(const ByRoute *route)
@@ -54,7 +70,8 @@ by_meter_create(const ByRoute *route)
 	meter->record = (ByScanRecord){.needs = &route->shape->needs,
 								   .user = route->user,
 								   .hit = route->hit,
-								   .reason = route->reason};
+								   .reason = route->reason,
+								   .statement = route->statement};
 	meter->on_abort = (MemoryContextCallback){record_at_abort, meter};
 	MemoryContextRegisterResetCallback(route->context, &meter->on_abort);
 	return meter;
@@ -68,7 +85,7 @@ by_meter_open(ByMeter *meter)
 
 	meter->is_used = meter->is_open = true;
 	meter->record.yield_bytes +=
-		by_meter_statement_bytes(route->remote.sql) +
+		CURSOR_BYTES + (int64) strlen(route->remote.sql) +
 		(int64) list_length(route->scan->fdw_exprs) * PARAMETER_BYTES;
 	meter->record.yield_bytes += by_link_overhead_bytes(
 		route->shape->needs.tables[0].foreign->login.mapping,

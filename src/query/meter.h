@@ -10,6 +10,7 @@
 
 #include "executor/tuptable.h"
 #include "fmgr.h"
+#include "portability/instr_time.h"
 
 #include "query/route.h"
 
@@ -19,6 +20,7 @@ typedef struct ByMeter
 	ByScanRecord record;
 	MemoryContextCallback on_abort;
 	bool is_used;
+	instr_time waiting_since; /* for rows; zero if it is not */
 
 	/*
 	 * The remote statement in hand.  postgres_fdw may replay its rows from
@@ -37,12 +39,13 @@ typedef struct ByMeter
 
 extern ByMeter *by_meter_create(const ByRoute *route);
 extern void by_meter_open(ByMeter *meter);
+extern void by_meter_start_clock(ByMeter *meter);
+extern void by_meter_stop_clock(ByMeter *meter, int weight);
 extern void by_meter_sample(ByMeter *meter, TupleTableSlot *slot);
 extern int64 by_meter_unread_rows(const ByMeter *meter);
 extern void by_meter_add_unread(ByMeter *meter, int64 rows);
 extern bool by_meter_rescan(ByMeter *meter, bool has_new_parameters);
 extern void by_meter_finish(ByMeter *meter);
-extern int64 by_meter_statement_bytes(const char *sql);
 
 /* For each row of the scan, before any local filter. */
 static inline void

@@ -1,15 +1,17 @@
 /*-------------------------------------------------------------------------
  *
  * patience.h
- *	  Lets a scan wait for a load that is about to end.
+ *	  Whether a scan should wait for a check, a refresh or a load.
  *
  *-------------------------------------------------------------------------
  */
 #ifndef BY_QUERY_PATIENCE_H
 #define BY_QUERY_PATIENCE_H
 
-#include "state/ledger.h"
+#include "query/route.h"
 
-extern bool by_wait_for_load(const ByNeeds *needs);
+extern bool by_patience_plan(ByRoute *route);
+extern void by_patience_charge(const ByRoute *route, ByTable *table,
+							   double waited_ms, TimestampTz now);
 
 #endif /* BY_QUERY_PATIENCE_H */

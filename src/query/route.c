@@ -3,37 +3,38 @@
  * route.c
  *	  Chooses between a hit and a bypass.
  *
- * This contacts nobody, and so serves EXPLAIN too.  A check that is due is
- * only noted: it runs if the scan survives the permission checks and pruning.
+ * This contacts nobody, and so serves EXPLAIN too.  A check or a wait is only
+ * planned: it happens if the scan survives the permission checks and pruning.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
 #include "access/sysattr.h"
-#include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/pg_type.h"
+#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
-#include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
 #include "compat.h"
+#include "query/estimate.h"
+#include "query/freshness.h"
+#include "query/patience.h"
 #include "query/route.h"
 #include "query/transaction.h"
 #include "query/writes.h"
-#include "remote/fingerprint.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "store/collate.h"
 #include "store/copy.h"
 
 void
 by_route_bypass(ByRoute *route, ByCause cause, const ByForeignTable *foreign)
 {
 	route->hit = false;
+	route->step.kind = BY_STEP_NONE;
 	route->reason = (ByReason){
 		.cause = cause, .relation = foreign ? foreign->relation : InvalidOid};
 }
@@ -70,13 +71,6 @@ returns_anonymous_record(const ForeignScan *scan)
 	return false;
 }
 
-static bool
-needs_password(const ByRoute *route)
-{
-	return route->shape->needs.tables[0].foreign->login.password_required &&
-		   !superuser_arg(route->user);
-}
-
 /* What rules out a hit whatever is cached. */
 static ByCause
 find_obstacle(const ByRoute *route, const PlannedStmt *statement,
@@ -97,224 +91,116 @@ find_obstacle(const ByRoute *route, const PlannedStmt *statement,
 		return BY_CAUSE_SYSTEM_COLUMN;
 	if (outerPlan(scan) != NULL || returns_anonymous_record(scan))
 		return BY_CAUSE_RECHECK;
-	if (!route->shape->needs.tables[0].foreign->login.has_password &&
-		needs_password(route))
+	if (route->needs_password && !by_route_table(route, 0)->login.has_password)
 		return BY_CAUSE_PASSWORD;
 	return BY_CAUSE_NONE;
 }
 
-static bool
-is_within(TimestampTz then, TimestampTz now, int64 limit_ms)
-{
-	return then <= now && now - then < limit_ms * 1000;
-}
-
-/*
- * An ordinary owner can vouch for the rows, but cannot put off a remote
- * REVOKE.
- */
-static bool
-is_access_fresh(const ByLeg *leg, int64 limit_ms, TimestampTz now)
-{
-	const ByConfig *config = &leg->foreign->config;
-
-	if (config->immutable && config->trusted)
-		return true;
-	if (!config->trusted)
-		limit_ms = Min(limit_ms, by_staleness_limit_ms(-1));
-	return is_within(leg->copy.authorized_at, now, limit_ms) &&
-		   (is_within(leg->copy.logged_in_at, now, limit_ms) ||
-			is_within(by_link_logged_in_at(leg->foreign->login.mapping), now,
-					  limit_ms));
-}
-
-static ByDue
-find_due(const ByLeg *leg, const ByTable *table, TimestampTz now)
-{
-	const ByConfig *config = &leg->foreign->config;
-	int64 limit_ms = by_staleness_limit_ms(config->max_staleness_ms);
-
-	if (by_upkeep_is_invalidated(table))
-		return BY_DUE_CONTENT;
-
-	/* The rows of a view or a policy are themselves a privilege. */
-	if (!config->trusted && leg->copy.traits.computed &&
-		!is_within(leg->copy.validated_at, now, by_staleness_limit_ms(-1)))
-		return BY_DUE_CONTENT;
-	if (!config->immutable && (IsolationUsesXactSnapshot() ||
-							   !is_within(leg->copy.validated_at, now,
-										  by_upkeep_ttl_ms(table, limit_ms))))
-		return BY_DUE_CONTENT;
-	return is_access_fresh(leg, limit_ms, now) ? BY_DUE_NOTHING
-											   : BY_DUE_ACCESS;
-}
-
-/* A pushed-down join shows one remote state, and so must its hit. */
-static bool
-legs_share_a_moment(const ByRoute *route)
-{
-	for (int i = 0; i < route->shape->needs.ntables; i++)
-	{
-		for (int j = 0; j < i; j++)
-		{
-			const ByLeg *a = &route->legs[i];
-			const ByLeg *b = &route->legs[j];
-
-			if (!a->foreign->config.immutable &&
-				!b->foreign->config.immutable &&
-				!by_upkeep_share_a_moment(&a->copy, &b->copy))
-				return false;
-		}
-	}
-	return true;
-}
-
-/*
- * Returns what stands in the way of the leg's check, if anything.  Needs the
- * lock.
- */
-static ByCause
-plan_check(ByLeg *leg, const ByTable *table, TimestampTz now)
-{
-	const ByCopy *copy = &leg->copy;
-
-	/* Parallel mode allows no subtransaction. */
-	if (IsInParallelMode())
-		return BY_CAUSE_PARALLEL;
-
-	/* A check names every cached column, not just those of this scan. */
-	if (!by_table_matches(table, leg->foreign))
-		return BY_CAUSE_REDEFINED;
-	if (!by_upkeep_check_pays(table, now))
-		return BY_CAUSE_CHECK_UNPAID;
-
-	/*
-	 * The remote must see a serializable transaction read the table, to find
-	 * its conflicts.
-	 */
-	leg->may_skip_scan = copy->traits.transactional &&
-						 copy->fingerprint.snapshot != 0 &&
-						 !IsolationIsSerializable();
-	if (!by_endpoint_may_scan(table->endpoint, now))
-		leg->scan_obstacle = BY_CAUSE_CHECK_CAPPED;
-	else if (copy->scan_ms > Max(by_query_check_limit_ms, table->bypass_ms))
-		leg->scan_obstacle = BY_CAUSE_CHECK_SLOW;
-	leg->check_columns = by_check_columns(table, leg->foreign);
-	return BY_CAUSE_NONE;
-}
-
-/* Needs the lock. */
 static void
-plan_checks(ByRoute *route, ByTable **tables, TimestampTz now)
+read_legs(ByRoute *route, ByTable **tables)
 {
-	bool share_a_moment = legs_share_a_moment(route);
-	bool all_immutable = true;
+	int ntables = route->shape->needs.ntables;
 
-	route->reason.cause = BY_CAUSE_FRESH;
-	for (int i = 0; i < route->shape->needs.ntables && route->hit; i++)
+	if (route->legs == NULL)
+		route->legs =
+			MemoryContextAllocZero(route->context, ntables * sizeof(ByLeg));
+	for (int i = 0; i < ntables; i++)
 	{
 		ByLeg *leg = &route->legs[i];
-		const ByComparison *comparison =
-			by_transaction_comparison(leg->copy.relation);
-		ByCause obstacle = BY_CAUSE_NONE;
 
-		all_immutable &= leg->foreign->config.immutable;
-
-		/*
-		 * postgres_fdw keeps one remote snapshot for the whole transaction, so
-		 * a comparison lasts.
-		 */
-		if (comparison && !comparison->matches)
-			obstacle = BY_CAUSE_OTHER_SNAPSHOT;
-		else if (comparison && comparison->made_at > tables[i]->invalidated_at)
-			route->reason.cause = Max(route->reason.cause, BY_CAUSE_CHECKED);
-		else if (!share_a_moment && !leg->foreign->config.immutable)
-			leg->due = BY_DUE_CONTENT;
-		else
-			leg->due = find_due(leg, tables[i], now);
-
-		if (leg->due != BY_DUE_NOTHING)
-		{
-			route->reason.cause = BY_CAUSE_CHECK_DUE;
-			obstacle = plan_check(leg, tables[i], now);
-		}
-		if (obstacle != BY_CAUSE_NONE)
-			by_route_bypass(route, obstacle, leg->foreign);
+		*leg = (ByLeg){.foreign = by_route_table(route, i),
+					   .copy = tables[i]->copy,
+					   .has_tried_access = leg->has_tried_access};
 	}
-	if (all_immutable && route->reason.cause == BY_CAUSE_FRESH)
-		route->reason.cause = BY_CAUSE_IMMUTABLE;
 }
 
-static void
-consult_cache(ByRoute *route)
+/*
+ * Sets the reason, and the legs if there are copies.  True if the scan can hit
+ * now, or might after a step.
+ */
+static bool
+consult_cache(ByRoute *route, ByEvidence *evidence)
 {
 	const ByNeeds *needs = &route->shape->needs;
 	ByTable **tables = palloc(needs->ntables * sizeof(ByTable *));
 	TimestampTz now;
+	ByCause cause;
+	bool is_hopeful;
 
 	by_lock(LW_SHARED);
 	now = GetCurrentTimestamp();
+	if (route->chosen_at == 0)
+		route->chosen_at = now;
 	route->reason = by_ledger_survey(needs, tables, now);
-	route->hit = route->reason.cause == BY_CAUSE_NONE;
-	if (route->hit)
-	{
-		route->legs = palloc(needs->ntables * sizeof(ByLeg));
-		for (int i = 0; i < needs->ntables; i++)
-			route->legs[i] = (ByLeg){.foreign = needs->tables[i].foreign,
-									 .copy = tables[i]->copy,
-									 .routed_at = now};
-		plan_checks(route, tables, now);
-	}
+	cause = route->reason.cause;
+	is_hopeful = cause == BY_CAUSE_NONE || cause == BY_CAUSE_STALE ||
+				 cause == BY_CAUSE_LOADING;
+	if (is_hopeful && cause != BY_CAUSE_LOADING)
+		read_legs(route, tables);
+	if (cause == BY_CAUSE_NONE)
+		is_hopeful = by_freshness_judge(route, tables, now);
+	if (is_hopeful)
+		by_estimate_gather(route, tables, evidence);
 	by_unlock();
+	return is_hopeful;
 }
 
-/* The leg needs a check that reads the table, and cannot have one now. */
-ByCause
-by_route_give_up_check(const ByLeg *leg)
+static bool
+claim_copies(ByRoute *route)
 {
-	ByTableKey key = by_table_key(leg->foreign);
-	ByTable *table;
-
-	/*
-	 * A worker's check is no use to those who need one in their own snapshot.
-	 */
-	if (leg->scan_obstacle != BY_CAUSE_CHECK_SLOW ||
-		IsolationUsesXactSnapshot() ||
-		by_staleness_limit_ms(leg->foreign->config.max_staleness_ms) <=
-			(int64) leg->copy.scan_ms)
-		return leg->scan_obstacle;
-
-	by_lock(LW_EXCLUSIVE);
-	table = by_table_find(&key);
-	if (table && !table->busy &&
-		!by_queue_is_backing_off(table, GetCurrentTimestamp()))
-		by_queue_work(table, BY_WORK_CHECK);
-	by_unlock();
-	return leg->scan_obstacle;
-}
-
-static void
-claim_copies(ByRoute *route, bool explain_only)
-{
-	for (int i = 0; route->hit && i < route->shape->needs.ntables; i++)
+	for (int i = 0; i < route->shape->needs.ntables; i++)
 	{
 		const ByLeg *leg = &route->legs[i];
 
-		if (!leg->copy.used_password && needs_password(route))
-			by_route_bypass(route, BY_CAUSE_PASSWORD, leg->foreign);
-		else if (leg->due == BY_DUE_CONTENT && !leg->may_skip_scan &&
-				 leg->scan_obstacle != BY_CAUSE_NONE)
-			by_route_bypass(route,
-							explain_only ? leg->scan_obstacle
-										 : by_route_give_up_check(leg),
-							leg->foreign);
+		if (!by_collate_is_possible(leg->copy.traits.default_collation))
+			by_route_bypass(route, BY_CAUSE_DEFAULT_COLLATION, NULL);
 		else if (!by_transaction_afford_locks(leg->copy.relation,
 											  leg->copy.nindexes))
 			by_route_bypass(route, BY_CAUSE_LOCKS, leg->foreign);
 		else if (!by_copy_lock(&leg->copy) ||
 				 !by_memo_copy_is_intact(route->memo, &leg->copy))
 			by_route_bypass(route, BY_CAUSE_COPY_LOST, leg->foreign);
+		else
+			continue;
+		return false;
 	}
+	return true;
+}
+
+static void
+try_route(ByRoute *route)
+{
+	ByEvidence evidence;
+	ByCause cause;
+
+	route->hit = false;
+	route->step.kind = BY_STEP_NONE;
+	if (!consult_cache(route, &evidence))
+		return;
+
+	cause = route->reason.cause;
+	if (cause != BY_CAUSE_LOADING &&
+		(!claim_copies(route) || by_estimate_prefers_remote(route, &evidence)))
+		return;
+	if (cause == BY_CAUSE_LOADING || cause == BY_CAUSE_STALE ||
+		cause == BY_CAUSE_CHECK_DUE)
+	{
+		route->own_bypass = by_estimate_bypass(route, &evidence);
+		route->hit = by_patience_plan(route);
+	}
+	else
+		route->hit = true;
+}
+
+/* Looks at the cache again, as after a step. */
+void
+by_route_reconsider(ByRoute *route)
+{
+	try_route(route);
+
+	/* Most likely it has just been replaced. */
+	if (route->reason.cause == BY_CAUSE_COPY_LOST)
+		try_route(route);
 }
 
 static void
@@ -337,15 +223,12 @@ choose(ByRoute *route, const PlannedStmt *statement, bool explain_only)
 		}
 	}
 
-	consult_cache(route);
-	claim_copies(route, explain_only);
+	by_route_reconsider(route);
 
-	/* Most likely it has just been replaced. */
-	if (route->reason.cause == BY_CAUSE_COPY_LOST)
-	{
-		consult_cache(route);
-		claim_copies(route, explain_only);
-	}
+	/* EXPLAIN shows what is there now. */
+	if (explain_only && (route->reason.cause == BY_CAUSE_LOADING ||
+						 route->reason.cause == BY_CAUSE_STALE))
+		route->hit = false;
 }
 
 /*
@@ -391,6 +274,7 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 {
 	ByRoute *route = palloc0(sizeof(ByRoute));
 	List *tables;
+	char *pattern;
 
 	route->scan = scan;
 	route->context = CurrentMemoryContext;
@@ -401,6 +285,11 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 		return NULL;
 
 	route->shape = by_memo_shape(memo, route->remote.sql, tables);
+	pattern = by_shape_pattern(route->remote.sql);
+	route->statement = hash_bytes_extended((unsigned char *) pattern,
+										   (int) strlen(pattern), 0);
+	route->needs_password =
+		by_login_needs_password(&by_route_table(route, 0)->login, route->user);
 	choose(route, statement, explain_only);
 	return route;
 }

@@ -3,26 +3,23 @@
  * transaction.c
  *	  What the current transaction has done with remote servers.
  *
- * Nothing is forgotten at a rollback to a savepoint: the remote transaction
- * and its snapshot outlast that, and bypassing for longer is always safe.
+ * Once it has written to a server it stays so, even past a rollback to a
+ * savepoint: bypassing for longer is always safe.  Other sessions hear only of
+ * changes that may have been committed.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "miscadmin.h"
-#include "storage/lock.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+#include "query/link.h"
 #include "query/transaction.h"
-#include "remote/connection.h"
+#include "state/foreign.h"
 #include "state/upkeep.h"
-
-/* What postgres_fdw sends to set up a session, and around a transaction. */
-#define SESSION_SETUP_BYTES 260
-#define TRANSACTION_BYTES 126
+#include "store/copy.h"
 
 /* How much of the server's lock table one transaction's hits may take. */
 #define LOCK_SHARE 0.25
@@ -31,29 +28,12 @@ typedef struct Write
 {
 	Oid server;
 	uint32 endpoint;
-	bool only_locks;
-	bool is_committing; /* and counted as such at its endpoint */
+	SubTransactionId changed_in; /* the earliest that has not rolled back */
+	bool is_committing;			 /* and counted as such at its endpoint */
 } Write;
 
-/* This session's postgres_fdw connection for one user mapping. */
-typedef struct Link
-{
-	Oid mapping;
-	bool has_connected;
-	TimestampTz logged_in_at; /* when a check last went through it */
-
-	/*
-	 * The latest transactions in which it was used, or would have been but for
-	 * a hit.
-	 */
-	uint64 used_in;
-	uint64 scanned_in;
-} Link;
-
-static uint64 transaction_number = 1;
 static List *writes = NIL;
 static List *comparisons = NIL;
-static List *links = NIL;
 static List *locked_copies = NIL;
 static int copy_locks = 0;
 
@@ -67,15 +47,19 @@ begin_commit(void)
 	{
 		Write *write = lfirst(cell);
 
-		write->is_committing = !write->only_locks;
-		if (write->is_committing)
+		if (write->changed_in != InvalidSubTransactionId &&
+			!write->is_committing)
+		{
+			write->is_committing = true;
 			by_endpoint(write->endpoint)->committing++;
+		}
 	}
 	by_unlock();
 }
 
+/* A commit that fails here may still have succeeded on the remote. */
 static void
-announce_writes(void)
+announce_changes(bool has_committed)
 {
 	ListCell *cell;
 
@@ -84,9 +68,9 @@ announce_writes(void)
 	{
 		const Write *write = lfirst(cell);
 
-		if (write->only_locks)
-			continue;
-		by_endpoint_changed(write->endpoint);
+		if (write->is_committing ||
+			(has_committed && write->changed_in != InvalidSubTransactionId))
+			by_endpoint_changed(write->endpoint);
 		if (write->is_committing)
 			by_endpoint(write->endpoint)->committing--;
 	}
@@ -95,30 +79,66 @@ announce_writes(void)
 
 /*
  * Others can see our commit before we hear of it, so the copies stop counting
- * as fresh just before.  An abort counts too, since sequences do not roll
- * back.
+ * as fresh just before.
  */
 static void
-on_transaction_event(XactEvent event, void *arg)
+on_commit_attempt(XactEvent event, void *arg)
 {
 	if (event == XACT_EVENT_PRE_COMMIT && writes != NIL)
 		begin_commit();
+}
+
+static void
+on_transaction_end(XactEvent event, void *arg)
+{
 	if (event == XACT_EVENT_PRE_COMMIT ||
 		event == XACT_EVENT_PARALLEL_PRE_COMMIT ||
 		event == XACT_EVENT_PRE_PREPARE)
 		return;
 
 	if (writes != NIL)
-		announce_writes();
+		announce_changes(event == XACT_EVENT_COMMIT);
 	writes = comparisons = locked_copies = NIL;
 	copy_locks = 0;
-	transaction_number++;
+	by_link_end_transaction();
+}
+
+/* Those that began later are its children, or have ended. */
+static void
+on_subtransaction_end(SubXactEvent event, SubTransactionId id,
+					  SubTransactionId parent, void *arg)
+{
+	ListCell *cell;
+
+	if (event != SUBXACT_EVENT_ABORT_SUB)
+		return;
+	foreach(cell, writes)
+	{
+		Write *write = lfirst(cell);
+
+		if (write->changed_in >= id)
+			write->changed_in = InvalidSubTransactionId;
+	}
 }
 
 void
 by_transaction_init(void)
 {
-	RegisterXactCallback(on_transaction_event, NULL);
+	RegisterXactCallback(on_transaction_end, NULL);
+	RegisterSubXactCallback(on_subtransaction_end, NULL);
+}
+
+/*
+ * For after a write.  The latest callback runs first, and ours must run before
+ * postgres_fdw's commits anything, which it registers when it first connects.
+ */
+void
+by_transaction_watch_commit(void)
+{
+	if (writes == NIL)
+		return;
+	UnregisterXactCallback(on_commit_attempt, NULL);
+	RegisterXactCallback(on_commit_attempt, NULL);
 }
 
 static void *
@@ -145,22 +165,48 @@ find_write(Oid server)
 	return NULL;
 }
 
-/* Does nothing unless the relation is a foreign table. */
-void
-by_transaction_note_write(Oid relation, bool only_locks)
+/* NULL unless the relation is a foreign table. */
+static Write *
+write_for(Oid relation)
 {
 	Oid server = by_server_of(relation);
 	Write *write = find_write(server);
 
-	if (write)
-		write->only_locks &= only_locks;
-	else if (OidIsValid(server))
+	if (write == NULL && OidIsValid(server))
 	{
 		uint32 endpoint = by_endpoint_of(server);
 
 		write = append_item(&writes, TopTransactionContext, sizeof(Write));
-		*write = (Write){server, endpoint, only_locks};
+		*write = (Write){server, endpoint};
 	}
+	return write;
+}
+
+/* The transaction is about to write to the relation, or lock its rows. */
+void
+by_transaction_note_write(Oid relation)
+{
+	(void) write_for(relation);
+}
+
+/* The remote may now differ, unless this subtransaction rolls back. */
+void
+by_transaction_note_change(Oid relation)
+{
+	Write *write = write_for(relation);
+	SubTransactionId current = GetCurrentSubTransactionId();
+
+	if (write && (write->changed_in == InvalidSubTransactionId ||
+				  write->changed_in > current))
+		write->changed_in = current;
+}
+
+bool
+by_transaction_has_changed(Oid server)
+{
+	const Write *write = find_write(server);
+
+	return write && write->changed_in != InvalidSubTransactionId;
 }
 
 bool
@@ -210,8 +256,7 @@ by_transaction_afford_locks(Oid copy, int nindexes)
 
 	if (list_member_oid(locked_copies, copy))
 		return true;
-	if (copy_locks + 1 + nindexes >
-		LOCK_SHARE * max_locks_per_xact * MaxBackends)
+	if (copy_locks + 1 + nindexes > LOCK_SHARE * by_lock_table_size())
 		return false;
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
@@ -219,63 +264,4 @@ by_transaction_afford_locks(Oid copy, int nindexes)
 	MemoryContextSwitchTo(caller);
 	copy_locks += 1 + nindexes;
 	return true;
-}
-
-static Link *
-link_for(Oid mapping)
-{
-	Link *link;
-	ListCell *cell;
-
-	foreach(cell, links)
-	{
-		link = lfirst(cell);
-		if (link->mapping == mapping)
-			return link;
-	}
-	link = append_item(&links, TopMemoryContext, sizeof(Link));
-	link->mapping = mapping;
-	return link;
-}
-
-/*
- * What a statement costs beyond itself, by being the first of its transaction
- * or session.  A hit sends nothing, but is credited with what it has saved.
- */
-int
-by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan)
-{
-	Link *link = link_for(mapping);
-	int bytes =
-		(is_sent ? link->used_in : link->scanned_in) == transaction_number
-			? 0
-			: TRANSACTION_BYTES;
-
-	if (is_scan)
-		link->scanned_in = transaction_number;
-	if (is_sent)
-	{
-		bytes += link->has_connected
-					 ? 0
-					 : BY_WIRE_LOGIN_BYTES + SESSION_SETUP_BYTES;
-		link->has_connected = true;
-		link->used_in = transaction_number;
-	}
-	return bytes;
-}
-
-/*
- * A session that is connected goes on working after a password changes, as
- * with postgres_fdw.
- */
-void
-by_link_note_login(Oid mapping)
-{
-	link_for(mapping)->logged_in_at = GetCurrentTransactionStartTimestamp();
-}
-
-TimestampTz
-by_link_logged_in_at(Oid mapping)
-{
-	return link_for(mapping)->logged_in_at;
 }

@@ -19,13 +19,13 @@ typedef struct ByComparison
 } ByComparison;
 
 extern void by_transaction_init(void);
-extern void by_transaction_note_write(Oid relation, bool only_locks);
+extern void by_transaction_note_write(Oid relation);
+extern void by_transaction_note_change(Oid relation);
+extern void by_transaction_watch_commit(void);
+extern bool by_transaction_has_changed(Oid server);
 extern bool by_transaction_has_written(Oid server);
 extern void by_transaction_note_comparison(Oid copy, bool matches);
 extern const ByComparison *by_transaction_comparison(Oid copy);
 extern bool by_transaction_afford_locks(Oid copy, int nindexes);
-extern int by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan);
-extern void by_link_note_login(Oid mapping);
-extern TimestampTz by_link_logged_in_at(Oid mapping);
 
 #endif /* BY_QUERY_TRANSACTION_H */

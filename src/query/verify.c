@@ -1,282 +1,225 @@
 /*-------------------------------------------------------------------------
  *
  * verify.c
- *	  Checks copies from inside the query that wants them.
+ *	  Checks a copy on the session's own connection.
  *
- * The check is a ForeignScan made by hand, so postgres_fdw sends it over the
- * session's own connection, as the right identity and in the snapshot that
- * a bypass would use.  It runs in a subtransaction: if it fails the scan is
- * bypassed, and postgres_fdw raises whatever error is the query's own.
+ * The check is made as the right identity, and in the snapshot that a bypass
+ * would use.  If the remote refuses it or takes too long, the scan is
+ *bypassed, and postgres_fdw raises whatever error is the query's own.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "catalog/pg_collation.h"
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
-#include "nodes/makefuncs.h"
-#include "utils/builtins.h"
-#include "utils/resowner.h"
-#include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-#include "compat.h"
-#include "query/meter.h"
+#include "query/link.h"
+#include "query/precedence.h"
 #include "query/transaction.h"
 #include "query/verify.h"
-#include "remote/fingerprint.h"
 #include "state/registry.h"
 
-/* The savepoint, the one fetch and its reply. */
-#define CHECK_FRAMING_BYTES 180
-
-static PlannedStmt *
-plan_remote_query(const ByLeg *leg, Oid user, const char *sql)
-{
-	/* A fetch size above the one row saves asking for a second. */
-	ByFdwPlan remote = {sql, list_make1_int(1), 2};
-	PlannedStmt *statement = makeNode(PlannedStmt);
-	ForeignScan *scan = makeNode(ForeignScan);
-	RangeTblEntry *entry = makeNode(RangeTblEntry);
-
-	entry->rtekind = RTE_RELATION;
-	entry->relid = leg->foreign->relation;
-	entry->relkind = RELKIND_FOREIGN_TABLE;
-	entry->rellockmode = AccessShareLock;
-	entry->eref = makeAlias("check", NIL);
-
-	scan->operation = CMD_SELECT;
-	scan->fs_server = leg->foreign->login.server;
-	scan->fs_relids = bms_make_singleton(1);
-	scan->fdw_private = by_fdw_plan_make(&remote);
-	scan->fdw_scan_tlist = list_make1(makeTargetEntry(
-		(Expr *) makeNullConst(TEXTOID, -1, DEFAULT_COLLATION_OID), 1, NULL,
-		false));
-	scan->scan.plan.targetlist = list_make1(makeTargetEntry(
-		(Expr *) makeVar(INDEX_VAR, 1, TEXTOID, -1, DEFAULT_COLLATION_OID, 0),
-		1, NULL, false));
-	by_set_scan_user(scan, entry, user);
-
-	statement->commandType = CMD_SELECT;
-	statement->planTree = &scan->scan.plan;
-	statement->rtable = list_make1(entry);
-	return statement;
-}
-
-static char *
-ask_remote(const ByLeg *leg, Oid user, const char *sql)
-{
-	QueryDesc *query = CreateQueryDesc(plan_remote_query(leg, user, sql), sql,
-									   GetActiveSnapshot(), InvalidSnapshot,
-									   None_Receiver, NULL, NULL, 0);
-	char *reply = NULL;
-	TupleTableSlot *slot;
-	MemoryContext caller;
-
-	standard_ExecutorStart(query, 0);
-	caller = MemoryContextSwitchTo(query->estate->es_query_cxt);
-	slot = ExecProcNode(query->planstate);
-	MemoryContextSwitchTo(caller);
-	if (!TupIsNull(slot))
-	{
-		slot_getallattrs(slot);
-		reply = slot->tts_isnull[0] ? NULL
-									: TextDatumGetCString(slot->tts_values[0]);
-	}
-	standard_ExecutorFinish(query);
-	standard_ExecutorEnd(query);
-	FreeQueryDesc(query);
-	return reply;
-}
-
-/*
- * If the check no longer makes sense to the remote, the table is not as it
- * was.
+/* After a failure, queries leave the copy alone for this many times as long.
  */
-static ByCheckOutcome
-outcome_of_error(int sqlstate)
-{
-	int category = ERRCODE_TO_CATEGORY(sqlstate);
+#define RETRY_FACTOR 20
 
-	if (category == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION ||
-		category == ERRCODE_DATA_EXCEPTION ||
-		category == ERRCODE_INVALID_SCHEMA_NAME)
-		return BY_CHECK_CHANGED;
-	return sqlstate == ERRCODE_QUERY_CANCELED ? BY_CHECK_TIMED_OUT
-											  : BY_CHECK_FAILED;
+#define STANDBY_EXCESS_MS 25
+
+typedef struct Check
+{
+	const ByLeg *leg;
+	ByCheckKind kind;
+	double limit_ms; /* zero for none */
+	PGconn *conn;
+	ByCheckResult result;
+	int64 bytes;
+} Check;
+
+static ByTable *
+lock_table(const ByLeg *leg)
+{
+	ByTableKey key = by_table_key(leg->foreign);
+	ByTable *table;
+
+	by_lock(LW_EXCLUSIVE);
+	table = by_table_find(&key);
+	return table && table->copy.relation == leg->copy.relation ? table : NULL;
 }
 
-/*
- * A cancellation or a recovery conflict here, which is meant for the query.
- * The remote's statement_timeout has the same SQLSTATE, and is meant for the
- * check alone.
- */
 static bool
-is_local_interrupt(const ErrorData *error)
+has_failed(const Check *check)
 {
-	return error->funcname &&
-		   strcmp(error->funcname, "ProcessInterrupts") == 0;
+	return check->result.outcome == BY_CHECK_FAILED ||
+		   check->result.outcome == BY_CHECK_TIMED_OUT;
 }
 
 static void
-try_check(const ByLeg *leg, Oid user, const char *sql, ByCheckResult *result)
+record(const Check *check)
 {
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
+	const ByCheckResult *result = &check->result;
+	ByTable *table = lock_table(check->leg);
+	ByDatabase *database = by_database_find(MyDatabaseId);
 
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(context);
-	PG_TRY();
-	{
-		by_check_parse(ask_remote(leg, user, sql), result);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
-
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-		MemoryContextSwitchTo(context);
-		CurrentResourceOwner = owner;
-
-		if (is_local_interrupt(error))
-			ReThrowError(error);
-		elog(DEBUG1, "bypass_yield could not check a copy: %s",
-			 error->message);
-		result->outcome = outcome_of_error(error->sqlerrcode);
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-}
-
-/* Returns whether the copy is now known to be stale. */
-static bool
-record(const ByLeg *leg, const ByCheckResult *result, int64 bytes)
-{
-	ByTableKey key = by_table_key(leg->foreign);
-	ByDatabase *database;
-	ByTable *table;
-	bool is_stale = false;
-
-	by_lock(LW_EXCLUSIVE);
-	database = by_database_find(key.database);
-	table = by_table_find(&key);
 	if (database)
 	{
 		database->counters.checks++;
-		database->counters.validation_bytes += bytes;
+		database->counters.validation_bytes += check->bytes;
 	}
-	if (table && table->copy.relation == leg->copy.relation)
+	if (table)
 	{
-		by_upkeep_spent(table, bytes);
+		by_upkeep_spent(table, check->bytes);
 		by_upkeep_checked(table, result);
-		is_stale = table->copy.stale;
+		by_table_logged_in(table, check->leg->foreign,
+						   PQconnectionUsedPassword(check->conn));
+		if (by_check_reads_table(check->kind))
+			table->checking_until = 0;
+		if (has_failed(check))
+			table->check_retry_at =
+				GetCurrentTimestamp() +
+				(int64) (RETRY_FACTOR * result->delay_ms * 1000);
 	}
 	by_unlock();
-	return is_stale;
 }
 
-static ByCheckOutcome
-check(ByLeg *leg, Oid user, ByCheckKind kind)
+/* Waiting for a lock says nothing of how long the table takes to read. */
+static void
+read_answer(Check *check, const ByAnswer *answer)
 {
-	char *sql =
-		by_check_sql(leg->foreign, &leg->copy, leg->check_columns, kind);
+	ByCheckResult *result = &check->result;
+
+	if (answer->sqlstate == 0)
+		by_check_parse(answer->text, result);
+	else
+		result->outcome = by_check_outcome_of_error(answer->sqlstate);
+	if (result->outcome == BY_CHECK_TIMED_OUT &&
+		!by_check_reads_table(check->kind))
+		result->outcome = BY_CHECK_FAILED;
+	if (answer->sqlstate != 0)
+		result->scan_ms = check->leg->copy.scan_ms;
+}
+
+/* A check that is cancelled is recorded too, or the next query would retry. */
+static void
+run(Check *check)
+{
+	const ByLeg *leg = check->leg;
+	Oid mapping = leg->foreign->login.mapping;
+	char *sql = by_check_sql(leg->foreign, &leg->copy, leg->check_columns,
+							 check->kind);
 	TimestampTz started_at = GetCurrentTimestamp();
-	int64 bytes = 0;
 
 	/*
 	 * The remote snapshot and the connection may be as old as the transaction
 	 * and the session.
 	 */
-	ByCheckResult result = {.snapshot = leg->copy.fingerprint.snapshot,
-							.as_of = GetCurrentTransactionStartTimestamp(),
-							.logged_in_at = MyStartTimestamp};
-
-	try_check(leg, user, sql, &result);
-	result.delay_ms = (double) (GetCurrentTimestamp() - started_at) / 1000;
-	if (result.outcome != BY_CHECK_FAILED)
+	check->result =
+		(ByCheckResult){.outcome = BY_CHECK_FAILED,
+						.snapshot = leg->copy.fingerprint.snapshot,
+						.as_of = GetCurrentTransactionStartTimestamp(),
+						.logged_in_at = MyStartTimestamp};
+	check->bytes = by_link_overhead_bytes(mapping, true, false);
+	PG_TRY();
 	{
-		bytes =
-			by_meter_statement_bytes(sql) + CHECK_FRAMING_BYTES +
-			by_link_overhead_bytes(leg->foreign->login.mapping, true, false);
-		by_link_note_login(leg->foreign->login.mapping);
+		ByAnswer answer = by_link_ask(check->conn, sql, check->limit_ms);
+
+		check->bytes += answer.bytes;
+		read_answer(check, &answer);
+		by_link_note_login(mapping);
 	}
-	leg->copy.stale = record(leg, &result, bytes);
-	return result.outcome;
+	PG_FINALLY();
+	{
+		check->result.delay_ms =
+			(double) (GetCurrentTimestamp() - started_at) / 1000;
+		record(check);
+	}
+	PG_END_TRY();
+
+	if (check->result.outcome == BY_CHECK_IDLE ||
+		check->result.outcome == BY_CHECK_UNCHANGED ||
+		check->result.outcome == BY_CHECK_CHANGED)
+		by_transaction_note_comparison(
+			leg->copy.relation, check->result.outcome != BY_CHECK_CHANGED);
 }
 
-static ByCheckOutcome
-check_content(ByLeg *leg, Oid user)
+static PGconn *
+connect_as(const ByLeg *leg, Oid user)
 {
-	bool may_scan = leg->scan_obstacle == BY_CAUSE_NONE;
-
-	/*
-	 * The snapshot test alone is the shorter statement, but settles nothing on
-	 * a busy remote.
-	 */
-	if (leg->may_skip_scan && (leg->copy.remote_is_idle || !may_scan))
-	{
-		ByCheckOutcome outcome = check(leg, user, BY_TRY_SNAPSHOT);
-
-		if (outcome != BY_CHECK_UNDECIDED || !may_scan)
-			return outcome;
-	}
-	return check(leg, user,
-				 leg->may_skip_scan ? BY_TRY_CONTENT : BY_TRY_FULL_SCAN);
-}
-
-static ByCause
-verify_leg(ByLeg *leg, Oid user)
-{
-	const ByComparison *comparison =
-		by_transaction_comparison(leg->copy.relation);
-	ByCheckOutcome outcome;
-
-	/* Another scan of the statement may have got here first. */
-	if (comparison && comparison->made_at >= leg->routed_at)
-		return comparison->matches ? BY_CAUSE_NONE : BY_CAUSE_STALE;
-
-	outcome = leg->due == BY_DUE_ACCESS ? check(leg, user, BY_TRY_ACCESS)
-										: check_content(leg, user);
-	if (outcome == BY_CHECK_FAILED || outcome == BY_CHECK_TIMED_OUT)
-		return BY_CAUSE_CHECK_FAILED;
-	if (outcome == BY_CHECK_UNDECIDED)
-		return leg->scan_obstacle != BY_CAUSE_NONE
-				   ? by_route_give_up_check(leg)
-				   : BY_CAUSE_CHECK_FAILED;
-	if (outcome != BY_CHECK_AUTHORIZED)
-		by_transaction_note_comparison(leg->copy.relation,
-									   outcome != BY_CHECK_CHANGED);
-	if (outcome == BY_CHECK_CHANGED)
-		return leg->copy.stale ? BY_CAUSE_STALE : BY_CAUSE_OTHER_SNAPSHOT;
-	return BY_CAUSE_NONE;
+	by_precedence_connect(leg->foreign->relation, user, false);
+	return by_link_open(leg->foreign->relation, user);
 }
 
 /*
- * Runs the checks that are due, and turns the hit into a bypass unless all
- * succeed.
+ * A standby ends the session that has a conflict with recovery inside a
+ * savepoint, so a check must not be there for much longer than a bypass.
  */
-void
-by_verify(ByRoute *route)
+static bool
+risks_session(const ByRoute *route, PGconn *conn)
 {
-	if (route->reason.cause != BY_CAUSE_CHECK_DUE)
-		return;
+	const char *in_standby = PQparameterStatus(conn, "in_hot_standby");
 
-	route->reason.cause = BY_CAUSE_CHECKED;
-	for (int i = 0; route->hit && i < route->shape->needs.ntables; i++)
-	{
-		ByLeg *leg = &route->legs[i];
-		ByCause obstacle = leg->due == BY_DUE_NOTHING
-							   ? BY_CAUSE_NONE
-							   : verify_leg(leg, route->user);
+	return in_standby && strcmp(in_standby, "on") == 0 &&
+		   route->step.expected_ms > route->own_bypass.ms + STANDBY_EXCESS_MS;
+}
 
-		if (obstacle != BY_CAUSE_NONE)
-			by_route_bypass(route, obstacle, leg->foreign);
-	}
+/*
+ * False if another query is making the same check.  Many at once would cost
+ * the remote more than their bypasses.
+ */
+static bool
+claim(const ByRoute *route, const ByLeg *leg)
+{
+	const ByStep *step = &route->step;
+	TimestampTz now = GetCurrentTimestamp();
+	ByTable *table;
+	bool is_free;
+
+	if (step->expected_ms <= BY_BRIEF_CHECK_MS)
+		return true;
+	table = lock_table(leg);
+	is_free = table == NULL || now >= table->checking_until ||
+			  step->expected_ms <= route->own_bypass.ms;
+	if (table && is_free && by_check_reads_table(step->check))
+		table->checking_until = now + (int64) (step->limit_ms * 1000);
+	by_unlock();
+	return is_free;
+}
+
+/*
+ * Takes the route's step.  Returns the cause for a bypass, unless the route is
+ * to be chosen again.  Sets the time that the remote spent, or wasted.
+ */
+ByCause
+by_verify_step(ByRoute *route, double *remote_ms)
+{
+	ByLeg *leg = &route->legs[route->step.table];
+	Check check = {leg, route->step.check, route->step.limit_ms,
+				   connect_as(leg, route->user)};
+
+	*remote_ms = 0;
+	if (check.conn == NULL)
+		return BY_CAUSE_CHECK_FAILED;
+	if (risks_session(route, check.conn) || !claim(route, leg))
+		return BY_CAUSE_CHECK_SLOW;
+
+	run(&check);
+	*remote_ms = has_failed(&check)
+					 ? check.result.delay_ms
+					 : Min(check.result.scan_ms, check.result.delay_ms);
+	leg->has_tried_access = check.result.outcome == BY_CHECK_AUTHORIZED;
+	return has_failed(&check) ? BY_CAUSE_CHECK_FAILED : BY_CAUSE_NONE;
+}
+
+/* Does the copy equal the table in this transaction's remote snapshot? */
+bool
+by_verify_at_any_cost(const ByLeg *leg, Oid user)
+{
+	Check check = {leg, BY_TRY_CONTENT, 0, connect_as(leg, user)};
+
+	if (check.conn == NULL)
+		return false;
+	run(&check);
+	return check.result.outcome == BY_CHECK_IDLE ||
+		   check.result.outcome == BY_CHECK_UNCHANGED;
 }

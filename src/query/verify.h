@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * verify.h
- *	  Checks copies from inside the query that wants them.
+ *	  Checks a copy on the session's own connection.
  *
  *-------------------------------------------------------------------------
  */
@@ -10,6 +10,7 @@
 
 #include "query/route.h"
 
-extern void by_verify(ByRoute *route);
+extern ByCause by_verify_step(ByRoute *route, double *remote_ms);
+extern bool by_verify_at_any_cost(const ByLeg *leg, Oid user);
 
 #endif /* BY_QUERY_VERIFY_H */

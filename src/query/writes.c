@@ -17,14 +17,22 @@
 #include "catalog/pg_inherits.h"
 #include "executor/executor.h"
 #include "lib/ilist.h"
+#include "miscadmin.h"
 #include "parser/parsetree.h"
 #include "tcop/utility.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "compat.h"
+#include "query/hit.h"
+#include "query/link.h"
+#include "query/precedence.h"
+#include "query/reads.h"
 #include "query/transaction.h"
 #include "query/writes.h"
 #include "state/foreign.h"
+#include "state/journal.h"
+#include "state/upkeep.h"
 
 /*
  * A running statement that may route rows to partitions that its plan does not
@@ -82,20 +90,77 @@ locked_tables(const PlannedStmt *statement)
 }
 
 static void
-note_all(List *relations, bool only_locks)
+for_each_relation(List *relations, void (*action)(Oid relation))
 {
 	ListCell *cell;
 
 	foreach(cell, relations)
-		by_transaction_note_write(lfirst_oid(cell), only_locks);
+		action(lfirst_oid(cell));
 	list_free(relations);
 }
 
+static Oid
+writing_user(const PlannedStmt *statement, int index)
+{
+	Oid user = by_result_user(statement, index);
+
+	return OidIsValid(user) ? user : GetUserId();
+}
+
+/* Before the statement's scans are routed, and its privileges are tested. */
 void
 by_writes_note_statement(const PlannedStmt *statement)
 {
-	note_all(written_tables(statement), false);
-	note_all(locked_tables(statement), true);
+	for_each_relation(written_tables(statement), by_transaction_note_write);
+	for_each_relation(locked_tables(statement), by_transaction_note_write);
+}
+
+/* A partitioned target may route rows to partitions that the plan omits. */
+void
+by_writes_connect(const PlannedStmt *statement)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->resultRelations)
+	{
+		const RangeTblEntry *entry =
+			rt_fetch(lfirst_int(cell), statement->rtable);
+		Oid user = writing_user(statement, lfirst_int(cell));
+
+		if (entry->relkind == RELKIND_FOREIGN_TABLE)
+			by_precedence_connect(entry->relid, user, false);
+		else if (entry->relkind == RELKIND_PARTITIONED_TABLE)
+			by_precedence_connect_members(entry->relid, user);
+	}
+}
+
+static void
+vouch_if_destructive(const Plan *plan, const PlannedStmt *statement)
+{
+	const ModifyTable *modify = (const ModifyTable *) plan;
+	List *relations = NIL;
+	ListCell *cell;
+
+	if (plan == NULL || !IsA(plan, ModifyTable) ||
+		modify->operation == CMD_INSERT)
+		return;
+	foreach(cell, modify->resultRelations)
+		relations = add_if_foreign(relations, statement, lfirst_int(cell));
+	for_each_relation(relations, by_reads_vouch_before_write);
+}
+
+/* Once the statement has started, and before it runs. */
+void
+by_writes_begin(const PlannedStmt *statement)
+{
+	ListCell *cell;
+
+	if (statement->resultRelations == NIL && statement->rowMarks == NIL)
+		return;
+	by_hit_prepare_cursors();
+	vouch_if_destructive(statement->planTree, statement);
+	foreach(cell, statement->subplans)
+		vouch_if_destructive(lfirst(cell), statement);
 }
 
 /* For EXPLAIN, which must not leave a mark on the transaction. */
@@ -114,7 +179,7 @@ by_statement_writes_to(const PlannedStmt *statement, Oid server)
 }
 
 static void
-note_routed_rows(const EState *estate)
+note_routed_rows(const EState *estate, void (*note)(Oid relation))
 {
 	ListCell *cell;
 
@@ -123,8 +188,7 @@ note_routed_rows(const EState *estate)
 		const ResultRelInfo *partition = lfirst(cell);
 
 		if (partition->ri_FdwRoutine)
-			by_transaction_note_write(
-				RelationGetRelid(partition->ri_RelationDesc), false);
+			note(RelationGetRelid(partition->ri_RelationDesc));
 	}
 }
 
@@ -170,15 +234,78 @@ by_writes_reach(Oid server)
 
 		/* A failed statement's memory can outlast its open relations. */
 		if (SubTransactionIsActive(router->started_in))
-			note_routed_rows(router->estate);
+			note_routed_rows(router->estate, by_transaction_note_write);
 	}
 	return by_transaction_has_written(server);
+}
+
+/*
+ * A statement that reports no row may still have fired a remote trigger.  Only
+ * the remote knows, and asking is worth it only if some copy is still fresh.
+ */
+static bool
+has_changed_nothing(Oid relation, Oid user)
+{
+	Oid server = by_server_of(relation);
+	int64 bytes = 0;
+	PGresult *result;
+	PGconn *conn;
+	bool has_no_id;
+
+	if (by_transaction_has_changed(server) || !by_is_postgres_fdw(server) ||
+		!by_endpoint_has_fresh_copies(by_endpoint_of(server)))
+		return false;
+	conn = by_link_open(relation, user);
+	if (conn == NULL)
+		return false;
+	result = by_link_query(conn, "SELECT WHERE txid_current_if_assigned()>0",
+						   0, NULL, &bytes);
+	has_no_id = PQntuples(result) == 0;
+	PQclear(result);
+	by_journal_count_validation(bytes);
+	return has_no_id;
+}
+
+static void
+note_changes(const QueryDesc *query)
+{
+	const PlannedStmt *statement = query->plannedstmt;
+	bool reports_no_row = query->estate->es_processed == 0 &&
+						  statement->canSetTag && !statement->hasModifyingCTE;
+	ListCell *cell;
+
+	foreach(cell, statement->resultRelations)
+	{
+		const RangeTblEntry *entry =
+			rt_fetch(lfirst_int(cell), statement->rtable);
+
+		if (entry->relkind == RELKIND_FOREIGN_TABLE &&
+			!(reports_no_row &&
+			  has_changed_nothing(entry->relid,
+								  writing_user(statement, lfirst_int(cell)))))
+			by_transaction_note_change(entry->relid);
+	}
+	note_routed_rows(query->estate, by_transaction_note_change);
+}
+
+static void
+after_write(void)
+{
+	by_transaction_watch_commit();
+	by_hit_prepare_cursors();
 }
 
 static void
 executor_end(QueryDesc *query)
 {
-	note_routed_rows(query->estate);
+	const PlannedStmt *statement = query->plannedstmt;
+
+	if ((statement->resultRelations != NIL || statement->rowMarks != NIL) &&
+		!(query->estate->es_top_eflags & EXEC_FLAG_EXPLAIN_ONLY))
+	{
+		note_changes(query);
+		after_write();
+	}
 	(next_executor_end ? next_executor_end : standard_ExecutorEnd)(query);
 }
 
@@ -188,9 +315,10 @@ note_copy_target(const CopyStmt *statement)
 	Oid relation = RangeVarGetRelid(statement->relation, NoLock, true);
 
 	if (get_rel_relkind(relation) == RELKIND_PARTITIONED_TABLE)
-		note_all(find_all_inheritors(relation, NoLock, NULL), false);
+		for_each_relation(find_all_inheritors(relation, NoLock, NULL),
+						  by_transaction_note_change);
 	else
-		by_transaction_note_write(relation, false);
+		by_transaction_note_change(relation);
 }
 
 /*
@@ -205,6 +333,7 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 {
 	const CopyStmt *copy = (const CopyStmt *) planned->utilityStmt;
 	bool is_copy_from = IsA(copy, CopyStmt) && copy->is_from && copy->relation;
+	bool is_truncate = IsA(planned->utilityStmt, TruncateStmt);
 
 	if (is_copy_from)
 		note_copy_target(copy);
@@ -213,6 +342,8 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 		completion);
 	if (is_copy_from)
 		note_copy_target(copy);
+	if (is_copy_from || is_truncate)
+		after_write();
 }
 
 static void
@@ -222,7 +353,10 @@ on_object_access(ObjectAccessType access, Oid class, Oid object, int column,
 	if (next_object_access)
 		next_object_access(access, class, object, column, arg);
 	if (access == OAT_TRUNCATE)
-		by_transaction_note_write(object, false);
+	{
+		by_reads_vouch_before_write(object);
+		by_transaction_note_change(object);
+	}
 }
 
 void

@@ -25,6 +25,7 @@
 #include "utils/wait_event.h"
 
 #include "remote/connection.h"
+#include "state/seats.h"
 
 #define TLS_HANDSHAKE_BYTES 2500
 #define PASSWORD_EXCHANGE_BYTES 300
@@ -52,6 +53,7 @@ wait_briefly(ByConnection *connection, int socket_events, TimestampTz deadline)
 		ConfigReloadPending = false;
 		ProcessConfigFile(PGC_SIGHUP);
 	}
+	by_seat_yield(connection->cluster, connection->server_name);
 	if (connection->on_wake && (events & (WL_LATCH_SET | WL_TIMEOUT)))
 		connection->on_wake();
 	return events & socket_events;
@@ -234,6 +236,9 @@ by_connection_open(ByConnection *connection, const ByLogin *login,
 	connection->opened_at = GetCurrentTimestamp();
 	connection->round_trip_ms = DBL_MAX;
 	strlcpy(connection->server_name, login->server_name, NAMEDATALEN);
+	by_seat_take(login->cluster, login->server_name);
+	connection->cluster = login->cluster;
+	connection->has_seat = true;
 	connection->conn = start_connecting(login, &timeout_ms);
 	if (connection->conn == NULL)
 		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
@@ -264,11 +269,15 @@ by_connection_close(ByConnection *connection)
 	keep_result(connection, NULL);
 	connection->patience_ms = 0;
 	connection->has_answered = false;
-	if (connection->conn == NULL)
-		return;
-	PQfinish(connection->conn);
-	connection->conn = NULL;
-	ReleaseExternalFD();
+	if (connection->conn)
+	{
+		PQfinish(connection->conn);
+		connection->conn = NULL;
+		ReleaseExternalFD();
+	}
+	if (connection->has_seat)
+		by_seat_leave(connection->cluster);
+	connection->has_seat = false;
 }
 
 static void

@@ -28,6 +28,8 @@ typedef struct ByConnection
 	PGconn *conn;
 	PGresult *result; /* the latest; freed by the next call */
 	uint64 signature; /* of the login */
+	uint32 cluster;
+	bool has_seat;
 	char server_name[NAMEDATALEN];
 	TimestampTz opened_at;
 	int64 bytes;	   /* both ways, since the owner last zeroed it */

@@ -28,7 +28,7 @@ retire_copy(ByTable *table)
 		return;
 	table->copy = (ByCopy){0};
 	by_foreach_column(column, table)
-		column->in_copy = column->fingerprinted = false;
+		column->in_copy = column->fingerprinted = column->lacks_index = false;
 	(void) by_queue_take(table,
 						 BY_WORK_SHRINK | BY_WORK_REFRESH | BY_WORK_CHECK);
 	by_queue_sweep(table->key.database);
@@ -133,11 +133,8 @@ note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
 	if (by_load_bandwidth_kb > 0)
 		expected_ms = Max(expected_ms, bytes / (by_load_bandwidth_kb * 1.024));
 	table->verdict = *verdict;
-
-	table->worth_waiting_until =
-		expected_ms <= by_load_wait_ms
-			? TimestampTzPlusMilliseconds(now, by_load_wait_ms)
-			: 0;
+	table->load_chosen_at = now;
+	table->load_expected_ms = expected_ms;
 }
 
 /* Asks the policy about the absent objects of a scan that it has observed. */
@@ -225,7 +222,7 @@ by_budget_decide_priced(Oid database)
 		objects[scan.nobjects++] = table->self.object;
 		by_foreach_column(column, table)
 		{
-			if (column->awaiting_price &&
+			if (column->awaiting_price && !table->whole &&
 				column->last_request == table->self.last_request &&
 				scan.nobjects < BY_MAX_SCAN_OBJECTS / 2)
 				objects[scan.nobjects++] = column->object;

@@ -22,6 +22,7 @@
 #include "common/hashfn.h"
 #include "foreign/foreign.h"
 #include "libpq-fe.h"
+#include "miscadmin.h"
 #include "parser/scansup.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
@@ -135,26 +136,39 @@ by_server_of(Oid relation)
 	return server;
 }
 
-static uint32
-hash_endpoint(List *server_options)
+/* Each of these counts takes in the options before it. */
+static const char *const identifying_options[] = {
+	"host",	  "hostaddr", "port",	 "service",
+	"dbname", "user",	  "options", "target_session_attrs"};
+#define CLUSTER_OPTIONS 4
+#define ENDPOINT_OPTIONS 5
+
+static uint64
+hash_options(List *options, int count)
 {
-	static const char *const names[] = {"host", "hostaddr", "port", "dbname",
-										"service"};
 	uint64 hash = 0;
 
-	for (int i = 0; i < (int) lengthof(names); i++)
+	for (int i = 0; i < count; i++)
 	{
-		DefElem *option = find_option(server_options, names[i]);
+		DefElem *option = find_option(options, identifying_options[i]);
 
 		hash = hash_string_with(hash, option ? defGetString(option) : "");
 	}
-	return (uint32) hash;
+	return hash;
 }
 
 uint32
 by_endpoint_of(Oid server)
 {
-	return hash_endpoint(GetForeignServer(server)->options);
+	return (uint32) hash_options(GetForeignServer(server)->options,
+								 ENDPOINT_OPTIONS);
+}
+
+uint32
+by_cluster_of(Oid server)
+{
+	return (uint32) hash_options(GetForeignServer(server)->options,
+								 CLUSTER_OPTIONS);
 }
 
 /* The mapping that postgres_fdw would pick, or InvalidOid. */
@@ -194,7 +208,6 @@ by_login_read(ByLogin *login, Oid mapping)
 		return false;
 	server = GetForeignServer(login->server);
 	login->server_name = server->servername;
-	login->endpoint = hash_endpoint(server->options);
 
 	foreach(cell, list_concat_copy(server->options, mapping_options))
 	{
@@ -207,11 +220,22 @@ by_login_read(ByLogin *login, Oid mapping)
 			defGetString(option));
 	}
 
+	login->cluster = (uint32) hash_options(login->options, CLUSTER_OPTIONS);
+	login->endpoint = (uint32) hash_options(login->options, ENDPOINT_OPTIONS);
+	login->identity =
+		hash_options(login->options, lengthof(identifying_options));
+
 	option = find_option(login->options, "password");
 	login->has_password = option != NULL && defGetString(option)[0] != '\0';
 	option = find_option(mapping_options, "password_required");
 	login->password_required = option == NULL || defGetBoolean(option);
 	return true;
+}
+
+bool
+by_login_needs_password(const ByLogin *login, Oid user)
+{
+	return login->password_required && !superuser_arg(user);
 }
 
 static void
@@ -231,14 +255,23 @@ read_column(ByForeignColumn *column, Oid relation, AttrNumber attnum)
 	ReleaseSysCache(tuple);
 }
 
+/* False if the table is gone. */
 static bool
-read_names(ByForeignTable *table, List *options)
+read_names(ByForeignTable *table)
 {
 	HeapTuple tuple =
-		SearchSysCache1(RELOID, ObjectIdGetDatum(table->relation));
+		SearchSysCache1(FOREIGNTABLEREL, ObjectIdGetDatum(table->relation));
 	Form_pg_class class;
+	List *options;
 	char *schema;
 
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	options = catalog_options(FOREIGNTABLEREL, tuple,
+							  Anum_pg_foreign_table_ftoptions);
+	ReleaseSysCache(tuple);
+
+	tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(table->relation));
 	if (!HeapTupleIsValid(tuple))
 		return false;
 	class = (Form_pg_class) GETSTRUCT(tuple);
@@ -254,31 +287,35 @@ read_names(ByForeignTable *table, List *options)
 	return true;
 }
 
+/* Qualified and quoted.  NULL if the relation is not a foreign table. */
+char *
+by_remote_name_of(Oid relation)
+{
+	ByForeignTable table = {relation};
+
+	return read_names(&table) ? table.remote_name : NULL;
+}
+
+static uint64
+hash_names_with(uint64 seed, const ByForeignTable *table)
+{
+	return hash_string_with(hash_string_with(seed, table->remote_schema),
+							table->remote_table);
+}
+
 /* NULL if either object is gone, or they do not make a postgres_fdw table. */
 ByForeignTable *
 by_foreign_table_read(Oid relation, Oid mapping)
 {
 	ByForeignTable *table = palloc0(sizeof(ByForeignTable));
-	HeapTuple tuple;
-	List *options;
 
 	table->relation = relation;
 	if (!by_login_read(&table->login, mapping) ||
-		by_server_of(relation) != table->login.server)
+		by_server_of(relation) != table->login.server || !read_names(table))
 		return NULL;
 
-	tuple = SearchSysCache1(FOREIGNTABLEREL, ObjectIdGetDatum(relation));
-	if (!HeapTupleIsValid(tuple))
-		return NULL;
-	options = catalog_options(FOREIGNTABLEREL, tuple,
-							  Anum_pg_foreign_table_ftoptions);
-	ReleaseSysCache(tuple);
-
-	if (!read_names(table, options))
-		return NULL;
-	table->signature = hash_string_with(
-		hash_string_with(table->login.signature, table->remote_schema),
-		table->remote_table);
+	table->signature = hash_names_with(table->login.identity, table);
+	table->login_signature = hash_names_with(table->login.signature, table);
 	table->columns = palloc0(table->natts * sizeof(ByForeignColumn));
 	for (int i = 0; i < table->natts; i++)
 		read_column(&table->columns[i], relation, (AttrNumber) (i + 1));

@@ -30,7 +30,9 @@ typedef struct ByLogin
 	bool has_password;
 	bool password_required; /* of ordinary roles */
 	uint64 signature;		/* of the options */
+	uint64 identity;		/* of those that choose the data and the role */
 	uint32 endpoint; /* equal for servers that name the same remote database */
+	uint32 cluster;	 /* likewise, for the same remote cluster */
 } ByLogin;
 
 typedef struct ByForeignTable
@@ -39,8 +41,9 @@ typedef struct ByForeignTable
 	ByLogin login;
 	char *remote_schema;
 	char *remote_table;
-	char *remote_name; /* qualified and quoted */
-	uint64 signature;  /* changes when a copy would be of another table */
+	char *remote_name;		/* qualified and quoted */
+	uint64 signature;		/* changes when a copy would be of another table */
+	uint64 login_signature; /* and also with any other connection option */
 	int natts;
 	ByForeignColumn *columns;
 	ByConfig config;
@@ -49,8 +52,11 @@ typedef struct ByForeignTable
 extern bool by_is_postgres_fdw(Oid server);
 extern Oid by_server_of(Oid relation);
 extern uint32 by_endpoint_of(Oid server);
+extern uint32 by_cluster_of(Oid server);
+extern char *by_remote_name_of(Oid relation);
 extern Oid by_mapping_for(Oid user, Oid server);
 extern bool by_login_read(ByLogin *login, Oid mapping);
+extern bool by_login_needs_password(const ByLogin *login, Oid user);
 extern ByForeignTable *by_foreign_table_read(Oid relation, Oid mapping);
 extern AttrNumber by_foreign_attnum(const ByForeignTable *table,
 									const char *remote_name);

@@ -160,6 +160,19 @@ by_journal_change(const ByTable *table, ByAction action,
 		   GetCurrentTimestamp());
 }
 
+/* For a session's question that is no check of a copy.  Takes the lock. */
+void
+by_journal_count_validation(int64 bytes)
+{
+	ByDatabase *database;
+
+	by_lock(LW_EXCLUSIVE);
+	database = by_database_find(MyDatabaseId);
+	if (database)
+		database->counters.validation_bytes += bytes;
+	by_unlock();
+}
+
 static ByTraceRow *
 claim_trace_row(void)
 {

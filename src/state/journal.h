@@ -56,6 +56,7 @@ extern void by_journal_scan(const ByTableKey *table, bool hit,
 							TimestampTz now);
 extern void by_journal_change(const ByTable *table, ByAction action,
 							  const ByReason *reason, int64 bytes);
+extern void by_journal_count_validation(int64 bytes);
 extern void by_journal_trace(const ByScan *scan, int64 yield_bytes,
 							 TimestampTz now);
 extern BySample by_journal_sample(const ByDatabase *database, TimestampTz now);

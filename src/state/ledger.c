@@ -17,6 +17,7 @@
 #include "state/prices.h"
 #include "state/queue.h"
 #include "state/registry.h"
+#include "state/timing.h"
 #include "state/upkeep.h"
 
 /* No load is cheaper than this, so the price is of no interest before. */
@@ -25,8 +26,6 @@
 /* Tables grow, shrink and get redefined: ask again, ever more rarely. */
 #define REPRICING_FACTOR 4
 #define REPRICING_BYTES (1024 * 1024.0)
-
-#define DELAY_SMOOTHING 0.25
 
 /*
  * A whole table weighs by its attributes in the scan, as if each were this
@@ -107,7 +106,7 @@ survey_table(Survey *survey, const ByNeeds *needs, const ByNeed *need,
 {
 	bool has_copy = table && OidIsValid(table->copy.relation);
 
-	if (table && table->signature != need->foreign->signature)
+	if (table && !by_table_is_of(table, need->foreign))
 		note(&survey->refusal, BY_CAUSE_REDEFINED, need, InvalidAttrNumber);
 	else if (has_copy)
 		survey_traits(survey, needs, need, &table->copy.traits);
@@ -261,7 +260,7 @@ track_objects(ByScanRecord *record, ByScan *scan)
 		const ByNeed *need = &record->needs->tables[i];
 		ByTable *table = by_table_track(need->foreign, false);
 
-		if (table == NULL || table->signature != need->foreign->signature)
+		if (table == NULL || !by_table_is_of(table, need->foreign))
 			return false;
 		table->user = record->user;
 		if (!record->hit)
@@ -314,9 +313,19 @@ ask_prices(const ByScan *scan, TimestampTz now)
 	}
 }
 
+static ByCost
+cost_of(const ByScanRecord *record)
+{
+	return (ByCost){record->delay_ms, (double) record->yield_bytes};
+}
+
 static void
 charge_tables(const ByScanRecord *record, bool has_columns, TimestampTz now)
 {
+	ByCost cost = cost_of(record);
+	ByCost share = {cost.ms / record->needs->ntables,
+					cost.bytes / record->needs->ntables};
+
 	for (int i = 0; i < record->needs->ntables; i++)
 	{
 		ByTableKey key = by_table_key(record->needs->tables[i].foreign);
@@ -326,16 +335,25 @@ charge_tables(const ByScanRecord *record, bool has_columns, TimestampTz now)
 			continue;
 		if (!record->hit)
 		{
-			table->bypassed_bytes += (double) record->yield_bytes;
-			table->bypassed_ms += record->delay_ms;
-			table->bypass_ms += (record->delay_ms - table->bypass_ms) *
-								(table->bypass_ms > 0 ? DELAY_SMOOTHING : 1.0);
+			table->bypassed_bytes += cost.bytes;
+			table->bypassed_ms += cost.ms;
+			by_cost_blend(&table->typical_bypass, cost);
 		}
 		if (has_columns && OidIsValid(table->copy.relation))
-			by_upkeep_scanned(
-				table, record->hit,
-				(double) record->yield_bytes / record->needs->ntables, now);
+			by_upkeep_scanned(table, record->reason.cause, record->hit, share,
+							  now);
 	}
+}
+
+/* A bypass says what the remote takes, whatever its cause. */
+static void
+note_timing(const ByScanRecord *record, const ByTable *table)
+{
+	if (table && record->hit)
+		by_timing_note_hit(table, record->statement, cost_of(record),
+						   record->is_selective);
+	else if (table)
+		by_timing_note_bypass(table, record->statement, cost_of(record));
 }
 
 /*
@@ -411,6 +429,7 @@ by_ledger_record(ByScanRecord *record)
 		else if (by_cause_is_described(record->reason.cause))
 			reconsider_refusal(record, now);
 
+		note_timing(record, by_table_find(&key));
 		if (OidIsValid(record->reason.relation))
 			key.relation = record->reason.relation;
 		by_journal_scan(&key, record->hit, &record->reason,

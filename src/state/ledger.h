@@ -38,7 +38,9 @@ typedef struct ByScanRecord
 	bool hit;
 	ByReason reason;
 	int64 yield_bytes;
-	double delay_ms;
+	double delay_ms; /* zero for a hit that was not timed */
+	uint64 statement;
+	bool is_selective; /* a hit that kept few of the rows that it read */
 } ByScanRecord;
 
 extern ByReason by_ledger_survey(const ByNeeds *needs, ByTable **tables,

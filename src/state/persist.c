@@ -9,9 +9,13 @@
  *
  * After the header come the policy's clock, the databases and the tables,
  * each with its columns, and last a checksum.  The transfer functions define
- * the format.  The header holds a hash of the fields that they name, so a file
- * from a build with other fields is ignored; a field that changes its meaning
- * needs a new version.
+ * the format, field by field.
+ *
+ * Fields come in groups, each of which begins with its length.  A new field
+ * goes at the end of its group: it keeps its default when an older file is
+ * read, and an older build skips it.  So only a field that changes its meaning
+ * needs a new version.  Version 1 has no lengths, and its groups end at
+ * END_OF_VERSION_1.
  *
  *-------------------------------------------------------------------------
  */
@@ -23,7 +27,6 @@
 #include "access/xlog.h"
 #include "catalog/pg_control.h"
 #include "common/controldata_utils.h"
-#include "common/hashfn.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -39,14 +42,14 @@
 
 #define STATE_FILE PGSTAT_STAT_PERMANENT_DIRECTORY "/bypass_yield.state"
 #define STATE_MAGIC 0x42595354
-#define STATE_VERSION 1
+#define STATE_VERSION 2
 #define CAUSE_LABEL_BYTES 24
 
 typedef struct Header
 {
 	uint32 magic;
 	uint32 version;
-	uint64 layout;
+	uint64 unused;
 	XLogRecPtr checkpoint;
 	int32 ndatabases;
 	int32 ntables;
@@ -64,37 +67,83 @@ typedef struct TableHeader
 
 typedef struct Stream
 {
-	StringInfoData data;
+	StringInfoData data; /* when reading, it ends with the group in hand */
 	bool reading;
-	bool describing; /* writes the fields' names and sizes, not their values */
+	uint32 version;
 } Stream;
 
-#define TRANSFER(field) transfer_field(stream, #field, &(field), sizeof(field))
+typedef struct Group
+{
+	int start;
+	int outer_end;
+} Group;
 
+#define TRANSFER(field) transfer(stream, &(field), sizeof(field))
+#define END_OF_VERSION_1()                                                    \
+	do                                                                        \
+	{                                                                         \
+		if (stream->version == 1)                                             \
+			return;                                                           \
+	} while (0)
+
+/* Reading past the end leaves the field as it is. */
 static void
 transfer(void *arg, void *field, size_t size)
 {
 	Stream *stream = arg;
 	StringInfo data = &stream->data;
 
-	if (stream->describing)
-		appendStringInfo(data, ":%zu ", size);
-	else if (!stream->reading)
+	if (!stream->reading)
 		appendBinaryStringInfo(data, field, (int) size);
-	else if (size <= (size_t) (data->len - data->cursor))
+	else
 	{
+		size = Min(size, (size_t) (data->len - data->cursor));
 		memcpy(field, data->data + data->cursor, size);
 		data->cursor += (int) size;
 	}
 }
 
-static void
-transfer_field(Stream *stream, const char *name, void *field, size_t size)
+static Group
+begin_group(Stream *stream)
 {
-	if (stream->describing)
-		appendStringInfoString(&stream->data, name);
-	transfer(stream, field, size);
+	StringInfo data = &stream->data;
+	Group group = {data->len, data->len};
+	uint32 length = 0;
+
+	if (stream->version == 1)
+		return group;
+	TRANSFER(length);
+	if (stream->reading)
+		data->len = (int) Min((int64) data->cursor + length, data->len);
+	return group;
 }
+
+static void
+end_group(Stream *stream, Group group)
+{
+	StringInfo data = &stream->data;
+
+	if (!stream->reading)
+	{
+		uint32 length = data->len - group.start - (int) sizeof(uint32);
+
+		memcpy(data->data + group.start, &length, sizeof(length));
+	}
+	else if (stream->version > 1)
+	{
+		data->cursor = data->len;
+		data->len = group.outer_end;
+	}
+}
+
+#define TRANSFER_GROUP(call)                                                  \
+	do                                                                        \
+	{                                                                         \
+		Group group = begin_group(stream);                                    \
+                                                                              \
+		call;                                                                 \
+		end_group(stream, group);                                             \
+	} while (0)
 
 static void
 transfer_cause(Stream *stream, ByCause *cause)
@@ -135,7 +184,7 @@ transfer_copy(Stream *stream, ByCopy *copy)
 	TRANSFER(copy->filenode);
 	TRANSFER(copy->nindexes);
 	TRANSFER(copy->size_bytes);
-	transfer_traits(stream, &copy->traits);
+	TRANSFER_GROUP(transfer_traits(stream, &copy->traits));
 	TRANSFER(copy->fingerprint.snapshot);
 	TRANSFER(copy->fingerprint.columns);
 	TRANSFER(copy->fingerprint.types);
@@ -148,6 +197,9 @@ transfer_copy(Stream *stream, ByCopy *copy)
 	TRANSFER(copy->logged_in_at);
 	TRANSFER(copy->stale);
 	TRANSFER(copy->scan_ms);
+	END_OF_VERSION_1();
+	TRANSFER(copy->build_ms);
+	TRANSFER(copy->remote_is_idle);
 }
 
 static void
@@ -158,13 +210,15 @@ transfer_column(Stream *stream, ByColumn *column)
 	TRANSFER(column->indexed);
 	TRANSFER(column->disk_width);
 	TRANSFER(column->wire_width);
-	transfer_fidelity(stream, &column->fidelity);
+	TRANSFER_GROUP(transfer_fidelity(stream, &column->fidelity));
 	TRANSFER(column->in_copy);
 	TRANSFER(column->fingerprinted);
-	transfer_fidelity(stream, &column->copy_fidelity);
+	TRANSFER_GROUP(transfer_fidelity(stream, &column->copy_fidelity));
 	TRANSFER(column->copy_definition);
-	by_cache_transfer_object(by_cache, column->object, stream->reading,
-							 transfer, stream);
+	TRANSFER_GROUP(by_cache_transfer_object(
+		by_cache, column->object, stream->reading, transfer, stream));
+	END_OF_VERSION_1();
+	TRANSFER(column->lacks_index);
 }
 
 static void
@@ -172,13 +226,13 @@ transfer_table(Stream *stream, ByTable *table)
 {
 	TRANSFER(table->server);
 	TRANSFER(table->endpoint);
-	TRANSFER(table->signature);
+	TRANSFER(table->login_signature);
 	TRANSFER(table->user);
 	TRANSFER(table->whole);
 	TRANSFER(table->pinned);
 	TRANSFER(table->region);
 	TRANSFER(table->cost_per_byte);
-	transfer_traits(stream, &table->traits);
+	TRANSFER_GROUP(transfer_traits(stream, &table->traits));
 	transfer_cause(stream, &table->refusal);
 	TRANSFER(table->estimated_rows);
 	TRANSFER(table->estimate_factor);
@@ -186,8 +240,8 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->bypassed_bytes);
 	TRANSFER(table->bypassed_ms);
 	TRANSFER(table->priced_at_bytes);
-	TRANSFER(table->bypass_ms);
-	transfer_copy(stream, &table->copy);
+	TRANSFER(table->typical_bypass.ms);
+	TRANSFER_GROUP(transfer_copy(stream, &table->copy));
 	TRANSFER(table->version);
 	TRANSFER(table->invalidated_at);
 	TRANSFER(table->changes.count);
@@ -199,7 +253,12 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->check_credit_bytes);
 	TRANSFER(table->last_sqlstate);
 	TRANSFER(table->last_error);
-	transfer_column(stream, &table->self);
+	TRANSFER_GROUP(transfer_column(stream, &table->self));
+	END_OF_VERSION_1();
+	TRANSFER(table->signature);
+	TRANSFER(table->cluster);
+	TRANSFER(table->typical_bypass.bytes);
+	TRANSFER(table->read_for_write_at);
 }
 
 static void
@@ -235,25 +294,6 @@ transfer_database(Stream *stream, ByDatabase *database)
 	}
 }
 
-/* Lists the fields of one record of each kind. */
-static uint64
-hash_layout(void)
-{
-	Stream stream = {.describing = true};
-	ByDatabase database = {.nsamples = 1};
-	ByTable table = {0};
-	uint64 hash;
-
-	initStringInfo(&stream.data);
-	by_cache_transfer_clock(by_cache, transfer, &stream);
-	transfer_database(&stream, &database);
-	transfer_table(&stream, &table);
-	hash = hash_bytes_extended((unsigned char *) stream.data.data,
-							   stream.data.len, 0);
-	pfree(stream.data.data);
-	return hash;
-}
-
 static void
 write_table(Stream *stream, ByTable *table)
 {
@@ -265,11 +305,11 @@ write_table(Stream *stream, ByTable *table)
 		table->invalidated_at = table->copy.validated_at;
 
 	TRANSFER(header);
-	transfer_table(stream, table);
+	TRANSFER_GROUP(transfer_table(stream, table));
 	by_foreach_column(column, table)
 	{
 		TRANSFER(column->key.attnum);
-		transfer_column(stream, column);
+		TRANSFER_GROUP(transfer_column(stream, column));
 		header.ncolumns++;
 	}
 	header.length = stream->data.len - start - (int32) sizeof(header);
@@ -293,7 +333,7 @@ read_table(Stream *stream, int *nobjects)
 	}
 
 	*nobjects += header.ncolumns + 1;
-	transfer_table(stream, table);
+	TRANSFER_GROUP(transfer_table(stream, table));
 	for (int i = 0; i < header.ncolumns; i++)
 	{
 		int32 attnum = 0;
@@ -301,7 +341,7 @@ read_table(Stream *stream, int *nobjects)
 
 		TRANSFER(attnum);
 		column = by_column_add(table, (AttrNumber) attnum);
-		transfer_column(stream, column);
+		TRANSFER_GROUP(transfer_column(stream, column));
 		if (column->in_copy && by_column_state(column) == BY_ABSENT)
 			by_queue_work(table, BY_WORK_SHRINK);
 	}
@@ -348,9 +388,9 @@ write_file(const StringInfoData *data)
 static void
 save(int code, Datum arg)
 {
-	Header header = {STATE_MAGIC, STATE_VERSION, hash_layout(),
+	Header header = {STATE_MAGIC, STATE_VERSION, 0,
 					 code == 0 ? shutdown_checkpoint() : InvalidXLogRecPtr};
-	Stream output = {0};
+	Stream output = {.version = STATE_VERSION};
 	Stream *stream = &output;
 	HASH_SEQ_STATUS status;
 	ByDatabase *database;
@@ -364,13 +404,13 @@ save(int code, Datum arg)
 	header.ntables = by_shared->ntables;
 	initStringInfo(&stream->data);
 	TRANSFER(header);
-	by_cache_transfer_clock(by_cache, transfer, stream);
+	TRANSFER_GROUP(by_cache_transfer_clock(by_cache, transfer, stream));
 
 	hash_seq_init(&status, by_databases);
 	while ((database = hash_seq_search(&status)) != NULL)
 	{
 		TRANSFER(database->database);
-		transfer_database(stream, database);
+		TRANSFER_GROUP(transfer_database(stream, database));
 	}
 	hash_seq_init(&status, by_tables);
 	while ((table = hash_seq_search(&status)) != NULL)
@@ -415,8 +455,9 @@ vet(Stream *stream, Header *header)
 	if (length < (int) sizeof(Header))
 		return "It is unreadable or too short.";
 	TRANSFER(*header);
-	if (header->magic != STATE_MAGIC || header->version != STATE_VERSION ||
-		header->layout != hash_layout())
+	stream->version = header->version;
+	if (header->magic != STATE_MAGIC || header->version < 1 ||
+		header->version > STATE_VERSION)
 		return "Its format is unknown.";
 	crc = checksum(stream->data.data, length);
 	if (memcmp(&crc, stream->data.data + length, sizeof(crc)) != 0)
@@ -434,7 +475,7 @@ restore(Stream *stream, const Header *header)
 {
 	int nobjects = 0;
 
-	by_cache_transfer_clock(by_cache, transfer, stream);
+	TRANSFER_GROUP(by_cache_transfer_clock(by_cache, transfer, stream));
 	for (int i = 0; i < header->ndatabases; i++)
 	{
 		ByDatabase skipped = {0};
@@ -442,7 +483,8 @@ restore(Stream *stream, const Header *header)
 
 		TRANSFER(skipped.database);
 		database = by_database_track(skipped.database);
-		transfer_database(stream, database ? database : &skipped);
+		TRANSFER_GROUP(
+			transfer_database(stream, database ? database : &skipped));
 	}
 	for (int i = 0; i < header->ntables; i++)
 		read_table(stream, &nobjects);

@@ -21,9 +21,14 @@
 #include "state/budget.h"
 #include "state/queue.h"
 #include "state/registry.h"
+#include "state/seats.h"
 
 #define FIRST_BACKOFF_MS 2000
 #define MAX_BACKOFF_DOUBLINGS 10
+
+/* A failure that moved no more than this is held back by time alone. */
+#define FREE_WASTE_BYTES (256 * 1024L)
+#define MAX_WASTE_FACTOR 8
 
 /* Several times the delay with which a launcher that died is restarted. */
 #define LAUNCHER_PATIENCE_MS 20000
@@ -48,8 +53,15 @@ by_queue_work(ByTable *table, int work)
 {
 	if (table->work == 0)
 	{
+		const ByWorkerSlot *loader = by_queue_find_worker(
+			BY_WORKER_LOADER, table->key.database, table->server);
+
 		dlist_push_tail(&by_shared->queue, &table->queue_link);
-		by_queue_wake_launcher();
+		by_seat_expect(table->cluster);
+		if (loader && loader->latch)
+			SetLatch(loader->latch);
+		else
+			by_queue_wake_launcher();
 	}
 	table->work |= work;
 }
@@ -139,6 +151,7 @@ by_queue_fail(ByTable *table, int sqlstate, const char *message)
 	table->retry_at = TimestampTzPlusMilliseconds(
 		GetCurrentTimestamp(), (int64) FIRST_BACKOFF_MS << Min(
 								   table->failures, MAX_BACKOFF_DOUBLINGS));
+	table->retry_at_bytes = 0;
 	table->failures++;
 }
 
@@ -162,10 +175,37 @@ by_queue_give_way(Oid database, Oid server)
 		dlist_push_tail(&by_shared->queue, dlist_pop_head_node(&deferred));
 }
 
+/* A load that keeps failing late must not move more than the bypasses do. */
+void
+by_queue_charge_waste(ByTable *table, int64 bytes)
+{
+	if (bytes > FREE_WASTE_BYTES)
+		table->retry_at_bytes =
+			table->bypassed_bytes +
+			(double) bytes * Min(table->failures, MAX_WASTE_FACTOR);
+}
+
 bool
 by_queue_is_backing_off(const ByTable *table, TimestampTz now)
 {
-	return table->failures > 0 && now < table->retry_at;
+	return table->failures > 0 &&
+		   (now < table->retry_at ||
+			table->bypassed_bytes < table->retry_at_bytes);
+}
+
+/* Would a job for the table start about now? */
+bool
+by_queue_has_free_loader(const ByTable *table, TimestampTz now)
+{
+	const ByWorkerSlot *loader = by_queue_find_worker(
+		BY_WORKER_LOADER, table->key.database, table->server);
+
+	if (by_queue_is_backing_off(table, now))
+		return false;
+	if (loader)
+		return (loader->work & ~(BY_WORK_CHECK | BY_WORK_REFRESH)) == 0;
+	return by_shared->launcher_latch && !by_shared->loader_is_awaited &&
+		   by_queue_can_have_workers();
 }
 
 ByWorkerSlot *
@@ -223,12 +263,30 @@ is_swept(void *arg)
 		   !by_queue_find_worker(BY_WORKER_SWEEPER, MyDatabaseId, InvalidOid);
 }
 
+/* Tells those of a database, or else all, not to wait for further work. */
+void
+by_queue_dismiss_loaders(Oid database)
+{
+	for (int i = 0; i < BY_WORKER_SLOTS; i++)
+	{
+		ByWorkerSlot *slot = &by_shared->workers[i];
+
+		if (slot->role != BY_WORKER_LOADER || slot->is_dismissed ||
+			(OidIsValid(database) && slot->database != database))
+			continue;
+		slot->is_dismissed = true;
+		if (slot->latch)
+			SetLatch(slot->latch);
+	}
+}
+
 static bool
 is_idle(void *arg)
 {
 	const ByDatabase *entry = by_database_find(MyDatabaseId);
 	dlist_iter iter;
 
+	by_queue_dismiss_loaders(MyDatabaseId);
 	dlist_foreach(iter, &by_shared->queue)
 	{
 		if ((dlist_container(ByTable, queue_link, iter.cur))->key.database ==

@@ -28,7 +28,7 @@ static const CauseWording wordings[BY_NCAUSES] = {
 		 "everything that the scan reads is cached and immutable"},
 	[BY_CAUSE_CHECKED] =
 		{"checked",
-		 "everything that the scan reads is cached, and was checked in this transaction"},
+		 "everything that the scan reads is cached, and has been checked for this transaction"},
 	[BY_CAUSE_CHECK_DUE] =
 		{"check due",
 		 "everything that the scan reads is cached, and will be checked first"},
@@ -43,7 +43,7 @@ static const CauseWording wordings[BY_NCAUSES] = {
 		 "checks of @ cost more bytes than its scans; raise max_staleness"},
 	[BY_CAUSE_CHECK_SLOW] =
 		{"check too slow",
-		 "a check of @ takes longer than bypass_yield.query_check_limit"},
+		 "a check of @ would take much longer than this scan does on the remote server"},
 	[BY_CAUSE_CHECK_CAPPED] =
 		{"checks capped",
 		 "a check of @ would exceed bypass_yield.check_share"},
@@ -59,9 +59,6 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_PASSWORD] =
 		{"password required",
 		 "the user mapping does not log in with a password, which this role must"},
-	[BY_CAUSE_PARALLEL] =
-		{"parallel mode",
-		 "@ is due for a check, which cannot run during a parallel operation"},
 	[BY_CAUSE_LOCKS] =
 		{"too many locks",
 		 "the transaction has no locks to spare for the copy of @; raise max_locks_per_transaction"},
@@ -77,6 +74,15 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_UNKNOWN_SQL] =
 		{"unknown SQL",
 		 "the scan's remote SQL has an unknown form or too many columns"},
+	[BY_CAUSE_REMOTE_INDEX] =
+		{"remote index",
+		 "the remote server has an index on @ that the copy cannot have"},
+	[BY_CAUSE_SLOW_HIT] =
+		{"slow hit",
+		 "hits of this statement have taken far longer than its bypasses"},
+	[BY_CAUSE_TRIAL] =
+		{"trial",
+		 "hits of this statement read many rows to keep few, so it is timed once on the remote server"},
 	[BY_CAUSE_WHOLE_ROW] =
 		{"whole row",
 		 "the scan joins whole rows of @; grant SELECT on the whole remote table"},
@@ -219,6 +225,17 @@ append_verdict(StringInfo text, const ByVerdict *verdict, const char *purchase)
 			text, ", which would not fit in bypass_yield.cache_size");
 }
 
+static void
+append_refresh_verdict(StringInfo text, const ByVerdict *verdict)
+{
+	append_verdict(text, verdict, "a refresh");
+	if (verdict->threshold > verdict->price)
+		appendStringInfo(
+			text,
+			", and must cost %.0f times that because earlier refreshes did not pay",
+			verdict->threshold / verdict->price);
+}
+
 char *
 by_reason_text(const ByReason *reason)
 {
@@ -233,7 +250,7 @@ by_reason_text(const ByReason *reason)
 			appendStringInfoChar(&text, *c);
 	}
 	if (reason->cause == BY_CAUSE_STALE)
-		append_verdict(&text, &reason->verdict, "a refresh");
+		append_refresh_verdict(&text, &reason->verdict);
 	else if (reason->cause == BY_CAUSE_MISSING ||
 			 reason->cause == BY_CAUSE_PAID)
 		append_verdict(&text, &reason->verdict, "a load");

@@ -41,7 +41,6 @@ typedef enum ByCause
 	BY_CAUSE_STANDBY,
 	BY_CAUSE_OWN_WRITE,
 	BY_CAUSE_PASSWORD,
-	BY_CAUSE_PARALLEL,
 	BY_CAUSE_LOCKS,
 
 	/* bypasses that are down to the scan */
@@ -49,6 +48,9 @@ typedef enum ByCause
 	BY_CAUSE_EXTENSION_CODE,
 	BY_CAUSE_RECHECK,
 	BY_CAUSE_UNKNOWN_SQL,
+	BY_CAUSE_REMOTE_INDEX,
+	BY_CAUSE_SLOW_HIT,
+	BY_CAUSE_TRIAL,
 
 	/* bypasses that are down to the local table */
 	BY_CAUSE_NEVER,

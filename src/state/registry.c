@@ -205,12 +205,18 @@ place_object(const ByTable *table, const ByColumn *column)
 	by_cache_set_region(by_cache, column->object, table->region);
 }
 
+/* Takes over what the catalogs say. */
 void
-by_table_configure(ByTable *table, const ByConfig *config)
+by_table_configure(ByTable *table, const ByForeignTable *foreign)
 {
+	const ByConfig *config = &foreign->config;
 	bool pinned = config->mode == BY_CACHE_PINNED;
 	int region = by_region_number(config->region);
 
+	table->server = foreign->login.server;
+	table->endpoint = foreign->login.endpoint;
+	table->cluster = foreign->login.cluster;
+	table->signature = foreign->signature;
 	if (table->pinned != pinned || table->region != region)
 	{
 		table->pinned = pinned;
@@ -246,22 +252,44 @@ by_table_track(const ByForeignTable *foreign, bool insist)
 			count_refusal(key.database);
 			return NULL;
 		}
-		table->server = foreign->login.server;
-		table->endpoint = foreign->login.endpoint;
-		table->signature = foreign->signature;
+		table->login_signature = foreign->login_signature;
 		table->whole =
 			by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
 	}
 	table->self.last_request = by_shared->requests;
-	by_table_configure(table, &foreign->config);
+	if (by_table_is_of(table, foreign))
+		by_table_configure(table, foreign);
 	return table;
+}
+
+/*
+ * Is it of the same remote table, under the same remote role?  A table from
+ * saved state 1 has only its login signature until it has been configured.
+ */
+bool
+by_table_is_of(const ByTable *table, const ByForeignTable *foreign)
+{
+	return table->signature == foreign->signature ||
+		   table->login_signature == foreign->login_signature;
+}
+
+/* The remote has let the table's present options in. */
+void
+by_table_logged_in(ByTable *table, const ByForeignTable *foreign,
+				   bool used_password)
+{
+	if (!by_table_is_of(table, foreign))
+		return;
+	table->signature = foreign->signature;
+	table->login_signature = foreign->login_signature;
+	table->copy.used_password = used_password;
 }
 
 /* Does all that we hold on the table still describe it? */
 bool
 by_table_matches(const ByTable *table, const ByForeignTable *foreign)
 {
-	if (table->signature != foreign->signature)
+	if (!by_table_is_of(table, foreign))
 		return false;
 	by_foreach_column(column, table)
 	{

@@ -20,9 +20,13 @@ extern ByTableKey by_table_key(const ByForeignTable *foreign);
 extern ByTable *by_table_find(const ByTableKey *key);
 extern ByTable *by_table_add(const ByTableKey *key);
 extern ByTable *by_table_track(const ByForeignTable *foreign, bool insist);
-extern void by_table_configure(ByTable *table, const ByConfig *config);
+extern void by_table_configure(ByTable *table, const ByForeignTable *foreign);
+extern bool by_table_is_of(const ByTable *table,
+						   const ByForeignTable *foreign);
 extern bool by_table_matches(const ByTable *table,
 							 const ByForeignTable *foreign);
+extern void by_table_logged_in(ByTable *table, const ByForeignTable *foreign,
+							   bool used_password);
 extern void by_table_forget(ByTable *table);
 
 extern ByColumn *by_column_find(const ByTable *table, AttrNumber attnum);

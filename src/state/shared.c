@@ -16,6 +16,7 @@
 #include "state/persist.h"
 #include "state/policy_settings.h"
 #include "state/shared.h"
+#include "state/timing.h"
 
 #define TRANCHE_NAME "bypass_yield"
 
@@ -45,6 +46,7 @@ request_memory(void)
 	RequestAddinShmemSpace(by_cache_memory_size(by_max_objects));
 	RequestAddinShmemSpace(object_index_size());
 	RequestAddinShmemSpace(by_journal_memory_size());
+	RequestAddinShmemSpace(by_timing_memory_size());
 	RequestAddinShmemSpace(
 		hash_estimate_size(by_max_databases, sizeof(ByDatabase)));
 	RequestAddinShmemSpace(hash_estimate_size(BY_MAX_TABLES, sizeof(ByTable)));
@@ -103,6 +105,7 @@ attach_memory(void)
 	by_columns = attach_hash("bypass_yield columns", by_max_objects,
 							 sizeof(ByColumnKey), sizeof(ByColumn));
 	by_journal_attach();
+	by_timing_attach();
 	if (found)
 		by_cache = cache_memory;
 	else

@@ -69,6 +69,13 @@ typedef struct ByTraits
 	NameData lc_monetary;
 } ByTraits;
 
+/* Of one execution of a statement. */
+typedef struct ByCost
+{
+	double ms;
+	double bytes;
+} ByCost;
+
 /* What a check compares. */
 typedef struct ByFingerprint
 {
@@ -98,8 +105,10 @@ typedef struct ByCopy
 	TimestampTz authorized_at; /* the identity could still read them */
 	TimestampTz logged_in_at;  /* the identity could still connect */
 	bool stale;
-	bool remote_is_idle; /* the last check found that nothing had committed */
+	bool remote_is_idle; /* it is worth asking first if anything has committed
+						  */
 	double scan_ms;		 /* remote time of a check that reads the table */
+	double build_ms;	 /* local time that it took to write and index */
 } ByCopy;
 
 typedef struct ByTableKey
@@ -135,6 +144,7 @@ typedef struct ByColumn
 
 	bool in_copy;
 	bool fingerprinted; /* the copy's content hash covers it */
+	bool lacks_index;	/* the remote has one on it that the copy has not */
 	ByFidelity copy_fidelity;
 	uint64 copy_definition; /* a hash of the remote column's definition */
 } ByColumn;
@@ -153,8 +163,10 @@ typedef struct ByTable
 	ByTableKey key;
 	Oid server;
 	uint32 endpoint;
+	uint32 cluster;
 	Oid user; /* who last read it; loads connect with that role's rights */
 	uint64 signature;
+	uint64 login_signature; /* of the options that last logged in */
 	uint64 serial;	   /* tells it from an earlier entry with the same key */
 	uint64 generation; /* changes when a running load must not publish */
 
@@ -176,11 +188,12 @@ typedef struct ByTable
 	double estimate_factor; /* above one after a load has overrun */
 	double disk_factor;		/* the latest copy's size over its estimate */
 	double bypassed_bytes;
-	double priced_at_bytes;			 /* bypassed_bytes at the last pricing */
-	double bypass_ms;				 /* moving average */
-	double bypassed_ms;				 /* the time that bypassed_bytes took */
-	TimestampTz worth_waiting_until; /* for the load under way */
-	ByVerdict verdict;				 /* that started the latest load */
+	double priced_at_bytes;		/* bypassed_bytes at the last pricing */
+	double bypassed_ms;			/* the time that bypassed_bytes took */
+	ByCost typical_bypass;		/* moving average */
+	TimestampTz load_chosen_at; /* by the policy */
+	double load_expected_ms;
+	ByVerdict verdict; /* that started the latest load */
 
 	ByCopy copy;
 	int64 version; /* counts the changes seen */
@@ -192,11 +205,26 @@ typedef struct ByTable
 	double stale_rent_bytes;
 	double refresh_price_bytes;
 	double refresh_penalty;
+	double refresh_offer_bytes; /* made by a scan that waits */
 	double check_credit_bytes;
+	TimestampTz last_check_at;
+	double check_rent_ms;
+	TimestampTz check_rent_since;
+	int unused_checks;			/* by workers, since the last hit */
+	TimestampTz checking_until; /* a query reads the table for a check */
+	TimestampTz check_retry_at; /* after a query's check has failed */
+	TimestampTz waits_paid_until;
+
+	/*
+	 * When a transaction last read its rows and then changed them, for lone
+	 * statements and for transaction blocks.
+	 */
+	TimestampTz read_for_write_at[2];
 
 	int work;
 	dlist_node queue_link; /* linked while there is work */
 	bool busy;			   /* a worker has it */
+	uint64 jobs_done;
 	int waiters;
 	uint64 requests_made;
 
@@ -207,6 +235,8 @@ typedef struct ByTable
 
 	int failures;
 	TimestampTz retry_at;
+	double
+		retry_at_bytes; /* bypassed_bytes that will have paid for the waste */
 	int last_sqlstate;
 	char last_error[BY_ERROR_LENGTH];
 } ByTable;
@@ -269,6 +299,14 @@ typedef struct ByEndpoint
 	TimestampTz scans_paid_until;
 } ByEndpoint;
 
+/* The workers' use of a remote cluster's connections; see seats.c. */
+typedef struct BySeats
+{
+	int taken;
+	TimestampTz active_at; /* when one was last wanted or left */
+	TimestampTz closed_until;
+} BySeats;
+
 typedef enum ByWorkerRole
 {
 	BY_WORKER_NONE,
@@ -306,6 +344,8 @@ typedef struct ByWorkerSlot
 	int pid; /* zero until it has started */
 	Latch *latch;
 	ByTableKey table;	  /* the job in hand, if its relation is valid */
+	int work;			  /* of that job */
+	bool is_dismissed;	  /* is to exit as soon as it is idle */
 	Oid unpublished_copy; /* committed, and not yet in the table */
 	Oid retired_copy;	  /* replaced, and not yet dropped */
 	ByProgress progress;
@@ -329,6 +369,8 @@ typedef struct ByShared
 	TimestampTz bandwidth_paid_until;
 	ByWorkerSlot workers[BY_WORKER_SLOTS];
 	ByEndpoint endpoints[BY_ENDPOINT_SLOTS];
+	BySeats seats[BY_ENDPOINT_SLOTS];
+	BySeats all_seats;
 } ByShared;
 
 extern ByShared *by_shared;

@@ -8,11 +8,16 @@
  * price.  Each transfer that goes stale before it has paid for itself makes
  * the next four times dearer, so a busy table stays remote.
  *
+ * So is a check that no scan can afford to wait for.  A worker makes it once
+ * the bypasses that it would have saved have cost as much as it will.
+ *
  * All of these need the lock.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
+
+#include <math.h>
 
 #include "utils/timestamp.h"
 
@@ -24,15 +29,18 @@
 #define PENALTY_STEP 4.0
 #define MAX_PENALTY 1024.0
 
-/* How far checks may run ahead of what the hits after them save. */
-#define CHECK_CREDIT_BYTES (256 * 1024.0)
-#define TYPICAL_CHECK_BYTES 1000.0
+/* How far checks may run ahead of the hits, at first and at most. */
+#define FIRST_CHECK_CREDIT_BYTES (32 * 1024.0)
+#define MAX_CHECK_CREDIT_BYTES (256 * 1024.0)
+
+/* A scan this many times larger than a check can afford to waste one. */
+#define CHECK_GAMBLE_FACTOR 8
 
 /* One check in this time is always affordable, for the occasional reader. */
 #define FREE_CHECK_INTERVAL_MS 60000
 
-/* The share of small bypasses that is put toward trying a check again. */
-#define CHECK_RETRY_SHARE 0.02
+/* The share of bypasses that is put toward trying a check again. */
+#define CHECK_RETRY_SHARE 0.05
 
 /* check_share holds on average over this time. */
 #define CHECK_SHARE_WINDOW_MS (10 * 60000)
@@ -63,6 +71,19 @@ by_endpoint_changed(uint32 endpoint)
 	slot->changed_at = Max(slot->changed_at, after_all_validations(endpoint));
 }
 
+/* Would a change make any copy due that is not?  Takes the lock. */
+bool
+by_endpoint_has_fresh_copies(uint32 endpoint)
+{
+	const ByEndpoint *slot = by_endpoint(endpoint);
+	bool result;
+
+	by_lock(LW_SHARED);
+	result = slot->latest_validation > slot->changed_at;
+	by_unlock();
+	return result;
+}
+
 bool
 by_endpoint_may_scan(uint32 endpoint, TimestampTz now)
 {
@@ -89,15 +110,19 @@ by_upkeep_invalidate(ByTable *table)
 	table->invalidated_at = after_all_validations(table->endpoint);
 }
 
+static TimestampTz
+last_invalidation(const ByTable *table)
+{
+	return Max(by_endpoint(table->endpoint)->changed_at,
+			   table->invalidated_at);
+}
+
 /* Has a write, a notification or invalidate() come since the last check? */
 bool
 by_upkeep_is_invalidated(const ByTable *table)
 {
-	const ByEndpoint *endpoint = by_endpoint(table->endpoint);
-
-	return endpoint->committing > 0 ||
-		   table->copy.validated_at <=
-			   Max(endpoint->changed_at, table->invalidated_at);
+	return by_endpoint(table->endpoint)->committing > 0 ||
+		   table->copy.validated_at <= last_invalidation(table);
 }
 
 /* One change gives no rate, so the TTL adapts from the second on. */
@@ -140,7 +165,7 @@ mark_stale(ByTable *table, const ByCheckResult *result)
 	else
 		table->refresh_penalty =
 			Max(table->refresh_penalty / PENALTY_STEP, 1.0);
-	table->stale_rent_bytes = 0;
+	table->stale_rent_bytes = table->refresh_offer_bytes = 0;
 
 	/* With chunks, the first thing to buy is the list of those that differ. */
 	table->refresh_price_bytes = table->copy.traits.chunked
@@ -156,6 +181,7 @@ mark_valid(ByTable *table, const ByCheckResult *result)
 
 	if (result->as_of <= copy->validated_at)
 		return;
+	table->check_rent_ms = 0;
 	copy->validated_at = result->as_of;
 	copy->fingerprint.snapshot = result->snapshot;
 	endpoint->latest_validation =
@@ -180,7 +206,10 @@ by_upkeep_checked(ByTable *table, const ByCheckResult *result)
 		case BY_CHECK_UNCHANGED:
 			mark_valid(table, result);
 			tell_policy(table, false, result->delay_ms);
-			copy->remote_is_idle = result->outcome == BY_CHECK_IDLE;
+
+			/* A long check is worth a small chance of avoiding it. */
+			copy->remote_is_idle = result->outcome == BY_CHECK_IDLE ||
+								   copy->scan_ms > BY_BRIEF_CHECK_MS;
 			/* FALLTHROUGH */
 		case BY_CHECK_AUTHORIZED:
 			copy->authorized_at = Max(copy->authorized_at, result->as_of);
@@ -197,7 +226,7 @@ by_upkeep_checked(ByTable *table, const ByCheckResult *result)
 			copy->remote_is_idle = false;
 			break;
 		case BY_CHECK_TIMED_OUT:
-			copy->scan_ms = Max(copy->scan_ms, result->delay_ms);
+			copy->scan_ms = Max(copy->scan_ms, 2 * result->delay_ms);
 			charge_scan_time(table->endpoint, result->delay_ms);
 			break;
 		case BY_CHECK_FAILED:
@@ -209,32 +238,60 @@ by_upkeep_checked(ByTable *table, const ByCheckResult *result)
 void
 by_upkeep_spent(ByTable *table, int64 bytes)
 {
-	table->check_credit_bytes -= (double) bytes;
+	table->check_credit_bytes = Max(table->check_credit_bytes - (double) bytes,
+									-FIRST_CHECK_CREDIT_BYTES);
+	table->last_check_at = GetCurrentTimestamp();
 }
 
+/*
+ * If the check no longer makes sense to the remote, the table is not as it
+ * was.
+ */
+ByCheckOutcome
+by_check_outcome_of_error(int sqlstate)
+{
+	int category = ERRCODE_TO_CATEGORY(sqlstate);
+
+	if (category == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION ||
+		category == ERRCODE_DATA_EXCEPTION ||
+		category == ERRCODE_INVALID_SCHEMA_NAME)
+		return BY_CHECK_CHANGED;
+	return sqlstate == ERRCODE_QUERY_CANCELED ? BY_CHECK_TIMED_OUT
+											  : BY_CHECK_FAILED;
+}
+
+/* In bytes, for a scan whose bypass would move so many. */
 bool
-by_upkeep_check_pays(const ByTable *table, TimestampTz now)
+by_upkeep_check_pays(const ByTable *table, double scan_bytes, TimestampTz now)
 {
 	return table->pinned || table->check_credit_bytes > 0 ||
-		   TimestampDifferenceExceeds(table->copy.validated_at, now,
+		   scan_bytes >= CHECK_GAMBLE_FACTOR * BY_TYPICAL_CHECK_BYTES ||
+		   TimestampDifferenceExceeds(table->last_check_at, now,
 									  FREE_CHECK_INTERVAL_MS);
 }
 
-double
-by_upkeep_refresh_budget(const ByTable *table)
+static double
+earned_refresh_bytes(const ByTable *table)
 {
 	return table->stale_rent_bytes / table->refresh_penalty +
 		   Max(table->earned_bytes, 0);
 }
 
+double
+by_upkeep_refresh_budget(const ByTable *table)
+{
+	return Max(earned_refresh_bytes(table), table->refresh_offer_bytes);
+}
+
 ByVerdict
 by_upkeep_refresh_verdict(const ByTable *table)
 {
-	double price = table->refresh_price_bytes;
-
-	return (ByVerdict){BY_UNPAID, by_upkeep_refresh_budget(table), price,
-					   table->stale_rent_bytes,
-					   price * table->refresh_penalty};
+	return (ByVerdict){
+		.outcome = BY_UNPAID,
+		.benefit = earned_refresh_bytes(table) * table->refresh_penalty,
+		.threshold = table->refresh_price_bytes * table->refresh_penalty,
+		.paid = table->stale_rent_bytes,
+		.price = table->refresh_price_bytes};
 }
 
 /* Is there a moment at which the remote is known to have held both? */
@@ -249,27 +306,54 @@ by_upkeep_share_a_moment(const ByCopy *a, const ByCopy *b)
 		   b->current_since <= a->validated_at;
 }
 
-/* A scan whose columns the copy holds, and the table's share of its yield. */
-void
-by_upkeep_scanned(ByTable *table, bool hit, double yield_bytes,
-				  TimestampTz now)
+/*
+ * A write would have undone an earlier check, and so starts the rent again.
+ * Each check that no hit has followed makes the next four times dearer.
+ */
+static void
+pay_toward_check(ByTable *table, ByCost cost, TimestampTz now)
 {
-	double credit_bytes = hit || yield_bytes > TYPICAL_CHECK_BYTES
-							  ? yield_bytes
-							  : yield_bytes * CHECK_RETRY_SHARE;
+	double penalty = Min(pow(PENALTY_STEP, table->unused_checks), MAX_PENALTY);
 
-	table->check_credit_bytes =
-		Min(table->check_credit_bytes + credit_bytes, CHECK_CREDIT_BYTES);
-	if (hit)
-		table->earned_bytes += yield_bytes;
-	if (!table->copy.stale)
-		return;
+	if (table->check_rent_since <= last_invalidation(table))
+	{
+		table->check_rent_ms = 0;
+		table->check_rent_since = now;
+	}
+	table->check_rent_ms += cost.ms + cost.bytes * BY_MS_PER_BYTE;
+	if (table->check_rent_ms >= table->copy.scan_ms * penalty &&
+		!table->busy && !by_queue_is_backing_off(table, now))
+		by_queue_work(table, BY_WORK_CHECK);
+}
 
-	table->stale_rent_bytes += yield_bytes;
+static void
+pay_toward_refresh(ByTable *table, double bytes, TimestampTz now)
+{
+	table->stale_rent_bytes += bytes;
 	if (!by_queue_is_backing_off(table, now) &&
 		(table->pinned ||
-		 by_upkeep_refresh_budget(table) >= table->refresh_price_bytes))
+		 earned_refresh_bytes(table) >= table->refresh_price_bytes))
 		by_queue_work(table, BY_WORK_REFRESH);
+}
+
+/* A scan whose columns the copy holds, and the table's share of its cost. */
+void
+by_upkeep_scanned(ByTable *table, ByCause cause, bool hit, ByCost cost,
+				  TimestampTz now)
+{
+	table->check_credit_bytes =
+		Min(table->check_credit_bytes +
+				cost.bytes * (hit ? 1.0 : CHECK_RETRY_SHARE),
+			MAX_CHECK_CREDIT_BYTES);
+	if (hit)
+	{
+		table->earned_bytes += cost.bytes;
+		table->unused_checks = 0;
+	}
+	if (table->copy.stale)
+		pay_toward_refresh(table, cost.bytes, now);
+	else if (cause == BY_CAUSE_CHECK_SLOW)
+		pay_toward_check(table, cost, now);
 }
 
 /* What a user asked for is not the cache's debt. */
@@ -280,11 +364,17 @@ by_upkeep_transferred(ByTable *table, int64 bytes, bool requested,
 	ByEndpoint *endpoint = by_endpoint(table->endpoint);
 
 	if (requested)
+	{
 		table->earned_bytes = 0;
+		table->waits_paid_until = table->check_retry_at = 0;
+	}
 	else
 		table->earned_bytes =
 			(refreshed ? 0 : Min(table->earned_bytes, 0)) - (double) bytes;
-	table->check_credit_bytes = CHECK_CREDIT_BYTES;
+	if (requested || !refreshed)
+		table->check_credit_bytes =
+			Max(table->check_credit_bytes, FIRST_CHECK_CREDIT_BYTES);
+	table->refresh_offer_bytes = table->check_rent_ms = 0;
 	endpoint->latest_validation =
 		Max(endpoint->latest_validation, table->copy.validated_at);
 }

@@ -10,6 +10,17 @@
 
 #include "state/shared.h"
 
+/*
+ * What a byte is worth in time, wherever the two are weighed: as much as on a
+ * link of 500 kB/s.
+ */
+#define BY_MS_PER_BYTE 0.002
+
+#define BY_TYPICAL_CHECK_BYTES 1000.0
+
+/* A check that is this quick takes less than starting a worker would. */
+#define BY_BRIEF_CHECK_MS 5.0
+
 typedef enum ByCheckOutcome
 {
 	BY_CHECK_IDLE,		/* nothing has committed */
@@ -34,6 +45,7 @@ typedef struct ByCheckResult
 
 extern ByEndpoint *by_endpoint(uint32 endpoint);
 extern void by_endpoint_changed(uint32 endpoint);
+extern bool by_endpoint_has_fresh_copies(uint32 endpoint);
 extern bool by_endpoint_may_scan(uint32 endpoint, TimestampTz now);
 
 extern void by_upkeep_invalidate(ByTable *table);
@@ -41,9 +53,11 @@ extern bool by_upkeep_is_invalidated(const ByTable *table);
 extern int64 by_upkeep_ttl_ms(const ByTable *table, int64 limit_ms);
 extern void by_upkeep_checked(ByTable *table, const ByCheckResult *result);
 extern void by_upkeep_spent(ByTable *table, int64 bytes);
-extern bool by_upkeep_check_pays(const ByTable *table, TimestampTz now);
-extern void by_upkeep_scanned(ByTable *table, bool hit, double yield_bytes,
-							  TimestampTz now);
+extern bool by_upkeep_check_pays(const ByTable *table, double scan_bytes,
+								 TimestampTz now);
+extern void by_upkeep_scanned(ByTable *table, ByCause cause, bool hit,
+							  ByCost cost, TimestampTz now);
+extern ByCheckOutcome by_check_outcome_of_error(int sqlstate);
 extern double by_upkeep_refresh_budget(const ByTable *table);
 extern ByVerdict by_upkeep_refresh_verdict(const ByTable *table);
 extern bool by_upkeep_share_a_moment(const ByCopy *a, const ByCopy *b);

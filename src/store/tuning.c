@@ -5,8 +5,8 @@
  *
  * An index definition comes from the remote server, and is built here as
  * a superuser.  So it is parsed, and only built if it names nothing outside
- * pg_catalog.  An index is never needed: one that cannot be built is left
- * out.
+ * pg_catalog.  One that cannot be built is left out, and the scans that would
+ * miss it are bypassed.
  *
  *-------------------------------------------------------------------------
  */
@@ -34,6 +34,14 @@
 #define ROWS_PER_TARGET 300
 #define MIN_STATISTICS_TARGET 10
 #define SAMPLED_SHARE 8
+
+typedef struct Indexing
+{
+	Oid copy;
+	Oid collation;
+	List *built;   /* of IndexStmt */
+	List *lacking; /* of the index in hand */
+} Indexing;
 
 static bool
 is_built_in(List *name)
@@ -99,14 +107,19 @@ usable_keys(List *keys, Oid copy)
 	return usable;
 }
 
-/* NULL if the copy can have no part of the index. */
 static IndexStmt *
-adapt_definition(Oid copy, const char *definition)
+parse_definition(const char *definition)
 {
 	List *statements = raw_parser(
 		psprintf("CREATE INDEX ON copy %s", definition), RAW_PARSE_DEFAULT);
-	const IndexStmt *remote =
-		(IndexStmt *) linitial_node(RawStmt, statements)->stmt;
+
+	return (IndexStmt *) linitial_node(RawStmt, statements)->stmt;
+}
+
+/* NULL if the copy can have no part of the index. */
+static IndexStmt *
+adapt_definition(Oid copy, const IndexStmt *remote)
+{
 	IndexStmt *index = makeNode(IndexStmt);
 
 	index->relation = makeRangeVar(BY_SCHEMA_NAME, get_rel_name(copy), -1);
@@ -140,37 +153,77 @@ yield_to_collations(const ObjectAddress *index, Oid default_collation)
 		recordDependencyOn(index, &collation, DEPENDENCY_AUTO);
 }
 
-static List *
-build_index(Oid copy, const char *definition, Oid collation, List *built)
+static bool
+collect_names(Node *node, List **names)
 {
-	IndexStmt *index = adapt_definition(copy, definition);
-	IndexStmt *transformed;
-	ObjectAddress address;
-
-	/* Two remote indexes may begin with the same cached columns. */
-	if (index == NULL || list_member(built, index))
-		return built;
-
-	transformed = transformIndexStmt(copy, copyObject(index), NULL);
-	by_collate_index(transformed, copy, collation);
-	address = by_define_index(copy, transformed);
-	CommandCounterIncrement();
-	yield_to_collations(&address, collation);
-	return lappend(built, index);
+	if (node == NULL)
+		return false;
+	if (IsA(node, ColumnRef))
+	{
+		*names = lappend(*names, llast(((ColumnRef *) node)->fields));
+		return false;
+	}
+	return raw_expression_tree_walker(node, collect_names, names);
 }
 
+/* The columns of the index's keys, but for so many at its start. */
 static List *
-try_build_index(Oid copy, const char *definition, Oid collation, List *built)
+key_names(const IndexStmt *index, int skipped)
+{
+	List *names = NIL;
+	ListCell *cell;
+
+	for_each_from(cell, index->indexParams, skipped)
+	{
+		IndexElem *key = lfirst_node(IndexElem, cell);
+
+		if (key->name)
+			names = lappend(names, makeString(key->name));
+		(void) collect_names(key->expr, &names);
+	}
+	return names;
+}
+
+/* Leaves in "lacking" what the copy has not got, even if it raises an error.
+ */
+static void
+build_index(Indexing *indexing, const char *definition)
+{
+	const IndexStmt *remote = parse_definition(definition);
+	IndexStmt *index;
+
+	indexing->lacking = key_names(remote, 0);
+	index = adapt_definition(indexing->copy, remote);
+	if (index == NULL)
+		return;
+
+	/* Two remote indexes may begin with the same cached columns. */
+	if (!list_member(indexing->built, index))
+	{
+		IndexStmt *transformed =
+			transformIndexStmt(indexing->copy, copyObject(index), NULL);
+		ObjectAddress address;
+
+		by_collate_index(transformed, indexing->copy, indexing->collation);
+		address = by_define_index(indexing->copy, transformed);
+		CommandCounterIncrement();
+		yield_to_collations(&address, indexing->collation);
+		indexing->built = lappend(indexing->built, index);
+	}
+	indexing->lacking = key_names(remote, list_length(index->indexParams));
+}
+
+static void
+try_build_index(Indexing *indexing, const char *definition)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
-	List *volatile result = built;
 
 	BeginInternalSubTransaction(NULL);
 	MemoryContextSwitchTo(context);
 	PG_TRY();
 	{
-		result = build_index(copy, definition, collation, built);
+		build_index(indexing, definition);
 		ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
@@ -193,17 +246,23 @@ try_build_index(Oid copy, const char *definition, Oid collation, List *built)
 	PG_END_TRY();
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
-	return result;
 }
 
-void
+/* Returns the columns of the keys that were left out, as String nodes. */
+List *
 by_tune_indexes(Oid copy, List *definitions, Oid default_collation)
 {
-	List *built = NIL;
+	Indexing indexing = {copy, default_collation};
+	List *unindexed = NIL;
 	ListCell *cell;
 
 	foreach(cell, definitions)
-		built = try_build_index(copy, lfirst(cell), default_collation, built);
+	{
+		indexing.lacking = NIL;
+		try_build_index(&indexing, lfirst(cell));
+		unindexed = list_concat(unindexed, indexing.lacking);
+	}
+	return unindexed;
 }
 
 /*

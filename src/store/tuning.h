@@ -10,8 +10,8 @@
 
 #include "nodes/pg_list.h"
 
-extern void by_tune_indexes(Oid copy, List *definitions,
-							Oid default_collation);
+extern List *by_tune_indexes(Oid copy, List *definitions,
+							 Oid default_collation);
 extern void by_tune_statistics(Oid copy, int64 rows);
 
 #endif /* BY_STORE_TUNING_H */

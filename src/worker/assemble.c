@@ -15,6 +15,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
+#include "utils/timestamp.h"
 
 #include "remote/chunks.h"
 #include "store/tuning.h"
@@ -23,6 +24,9 @@
 #include "worker/process.h"
 
 #define PROGRESS_ROWS 16384
+
+/* Building a larger copy takes too long to keep a remote connection for. */
+#define QUICK_BUILD_BYTES (16 * 1024 * 1024.0)
 
 /* Reads the old copy forward. */
 typedef struct OldRows
@@ -219,6 +223,23 @@ lay_out(const ByAssembly *assembly, ByCopyColumn *stored)
 	return places;
 }
 
+static void
+note_lacking_indexes(ByTable *table, const ByForeignTable *foreign,
+					 List *names)
+{
+	by_foreach_column(column, table)
+	{
+		const char *name =
+			column->key.attnum <= foreign->natts
+				? by_foreign_column(foreign, (AttrNumber) column->key.attnum)
+					  ->remote_name
+				: NULL;
+
+		column->lacks_index =
+			name && list_member(names, makeString(pstrdup(name)));
+	}
+}
+
 /*
  * Commits a new copy, and sets its relation, file and size.  The caller
  * publishes it.
@@ -227,10 +248,15 @@ void
 by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 {
 	ByCopyColumn *stored = palloc(assembly->ncolumns * sizeof(ByCopyColumn));
+	TimestampTz started_at = GetCurrentTimestamp();
 	const int *places;
+	List *unindexed;
 	uint64 serial;
 	Relation rel;
 	int64 rows;
+
+	if (assembly->expected_bytes > QUICK_BUILD_BYTES)
+		by_connection_close(job->connection);
 
 	(void) by_job_lock(job);
 	serial = by_shared->next_serial++;
@@ -247,15 +273,17 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 	table_close(rel, NoLock);
 
 	by_job_enter_phase(job, BY_PHASE_INDEXING);
-	by_tune_indexes(copy->relation, assembly->manifest.indexes,
-					copy->traits.default_collation);
+	unindexed = by_tune_indexes(copy->relation, assembly->manifest.indexes,
+								copy->traits.default_collation);
 	by_tune_statistics(copy->relation, rows);
 	by_manifest_write(copy->relation, &assembly->manifest);
 	copy->nindexes = list_length(assembly->manifest.indexes);
 	copy->size_bytes = by_copy_size_bytes(copy->relation);
 
+	copy->build_ms = (double) (GetCurrentTimestamp() - started_at) / 1000;
+
 	/* From the commit on, a sweeper would take it for a leftover. */
-	(void) by_job_lock(job);
+	note_lacking_indexes(by_job_lock(job), job->foreign, unindexed);
 	by_my_slot->unpublished_copy = copy->relation;
 	by_unlock();
 	by_process_commit();

@@ -10,51 +10,62 @@
 #include "utils/timestamp.h"
 
 #include "remote/fingerprint.h"
+#include "remote/session.h"
 #include "state/registry.h"
 #include "worker/job.h"
 #include "worker/process.h"
 
 #define MAX_SIBLINGS 4
 
+/* The loader has other tables to attend to. */
+#define LOCK_TIMEOUT "1s"
+
 /*
  * A check may take this many times longer than the last before it times out.
  */
 #define CHECK_PATIENCE 10
 
+/* One message, and so one round trip and one transaction. */
 static void
 run_check(ByConnection *connection, const ByForeignTable *foreign,
 		  const ByCopy *copy, List *column_names, ByCheckResult *result)
 {
 	const PGresult *reply;
+	StringInfoData sql;
 
 	*result = (ByCheckResult){.snapshot = copy->fingerprint.snapshot,
 							  .as_of = GetCurrentTimestamp(),
 							  .logged_in_at = connection->opened_at};
-	by_remote_begin(connection, foreign);
+	initStringInfo(&sql);
+	appendStringInfoString(
+		&sql, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY;");
+	by_session_append_settings(&sql);
+	appendStringInfo(
+		&sql,
+		"SET LOCAL jit=off;SET LOCAL max_parallel_workers_per_gather=0;SET LOCAL lock_timeout='" LOCK_TIMEOUT
+		"';%s",
+		by_check_sql(foreign, copy, column_names, BY_TRY_CONTENT));
+
 	connection->patience_ms = (int64) (CHECK_PATIENCE * copy->scan_ms);
-	reply = by_connection_query(
-		connection, by_check_sql(foreign, copy, column_names, BY_TRY_CONTENT),
-		false);
+	by_connection_command(connection, sql.data);
+	connection->patience_ms = 0;
+	reply = connection->result;
 	by_connection_expect(connection,
 						 PQntuples(reply) == 1 && PQnfields(reply) == 1);
 	by_check_parse(PQgetvalue(reply, 0, 0), result);
-	by_remote_end(connection);
 	result->delay_ms = (double) (GetCurrentTimestamp() - result->as_of) / 1000;
 }
 
-/*
- * True if the table, which has the job's identity, has a copy that is up to
- * date.
- */
-bool
-by_job_check(const ByJob *job, const ByForeignTable *foreign)
+/* The table has the job's identity.  Does nothing unless it has a copy. */
+void
+by_job_check(ByJob *job, const ByForeignTable *foreign)
 {
 	ByTableKey key = by_table_key(foreign);
-	ByJob billed = *job;
 	ByCopy copy = {0};
 	List *column_names = NIL;
 	ByCheckResult result;
 	ByTable *table;
+	int64 bytes;
 
 	(void) by_job_lock(job);
 	table = by_table_find(&key);
@@ -65,25 +76,31 @@ by_job_check(const ByJob *job, const ByForeignTable *foreign)
 	}
 	by_unlock();
 	if (!OidIsValid(copy.relation) || copy.stale)
-		return false;
+		return;
 
+	job->is_loading = false;
 	by_job_connect(job);
 	by_job_enter_phase(job, BY_PHASE_CHECKING);
+	job->checked_copy = copy.relation;
 	run_check(job->connection, foreign, &copy, column_names, &result);
+	job->checked_copy = InvalidOid;
 
 	(void) by_job_lock(job);
-	billed.is_loading = false;
-	(void) by_job_bill(&billed);
+	bytes = by_job_bill(job);
 	by_database_find(key.database)->counters.checks++;
 	table = by_table_find(&key);
 	if (table && table->copy.relation == copy.relation)
 	{
+		by_upkeep_spent(table, bytes);
 		by_upkeep_checked(table, &result);
-		table->copy.used_password =
-			PQconnectionUsedPassword(job->connection->conn);
+		by_table_logged_in(table, foreign,
+						   PQconnectionUsedPassword(job->connection->conn));
+		table->unused_checks += result.outcome == BY_CHECK_UNCHANGED;
+
+		/* Scans that ran meanwhile have paid toward this one. */
+		table->check_rent_ms = 0;
 	}
 	by_unlock();
-	return result.outcome != BY_CHECK_CHANGED;
 }
 
 static int
@@ -139,7 +156,7 @@ find_siblings(const ByTable *loaded)
  * this.
  */
 void
-by_job_check_siblings(const ByJob *job)
+by_job_check_siblings(ByJob *job)
 {
 	List *relations = find_siblings(by_job_lock(job));
 	ListCell *cell;
@@ -153,6 +170,6 @@ by_job_check_siblings(const ByJob *job)
 		foreign = by_foreign_table_read(lfirst_oid(cell), job->key.mapping);
 		by_process_commit();
 		if (foreign && !foreign->config.immutable)
-			(void) by_job_check(job, foreign);
+			by_job_check(job, foreign);
 	}
 }

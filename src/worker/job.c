@@ -16,8 +16,7 @@
 #include "worker/job.h"
 #include "worker/process.h"
 
-/* A new login is what shows that the password is still good. */
-#define CONNECTION_REUSE_MS 1000
+#define MIN_CONNECTION_REUSE_MS 1000
 
 /*
  * Takes the lock exclusively, or raises an error if the job has been called
@@ -47,6 +46,21 @@ by_job_enter_phase(const ByJob *job, ByPhase phase)
 	by_unlock();
 }
 
+/*
+ * A new login is what shows that the password is still good.  load() wants
+ * that now, and scans within their limit.
+ */
+static int
+connection_reuse_ms(const ByJob *job)
+{
+	int64 limit_ms =
+		by_staleness_limit_ms(job->foreign->config.max_staleness_ms);
+
+	if (job->work & BY_WORK_REQUEST)
+		return MIN_CONNECTION_REUSE_MS;
+	return (int) Min(Max(limit_ms / 2, MIN_CONNECTION_REUSE_MS), PG_INT32_MAX);
+}
+
 static bool
 can_reuse_connection(const ByJob *job)
 {
@@ -60,17 +74,21 @@ can_reuse_connection(const ByJob *job)
 		return false;
 	return !TimestampDifferenceExceeds(connection->opened_at,
 									   by_my_slot->progress.started_at,
-									   CONNECTION_REUSE_MS);
+									   connection_reuse_ms(job));
 }
 
 void
 by_job_connect(const ByJob *job)
 {
-	if (can_reuse_connection(job))
-		return;
-	by_job_enter_phase(job, BY_PHASE_CONNECTING);
-	by_connection_open(job->connection, &job->foreign->login,
-					   job->needs_password);
+	if (!can_reuse_connection(job))
+	{
+		by_job_enter_phase(job, BY_PHASE_CONNECTING);
+		by_connection_open(job->connection, &job->foreign->login,
+						   job->needs_password);
+	}
+	by_table_logged_in(by_job_lock(job), job->foreign,
+					   PQconnectionUsedPassword(job->connection->conn));
+	by_unlock();
 }
 
 /*

@@ -24,6 +24,7 @@ typedef struct ByJob
 	bool is_served;	 /* what fails from here on is not the request's concern */
 	bool is_loading; /* its bytes count as load_bytes */
 	AttrNumber refused_attnum; /* a requested column that cannot be had */
+	Oid checked_copy;		   /* while the remote runs its check */
 } ByJob;
 
 extern ByTable *by_job_lock(const ByJob *job);
@@ -34,8 +35,8 @@ extern ByDescription *by_job_describe(ByJob *job, List *attnums);
 extern void by_job_too_large(const ByJob *job) pg_attribute_noreturn();
 
 extern void by_job_price(ByJob *job);
-extern bool by_job_check(const ByJob *job, const ByForeignTable *foreign);
-extern void by_job_check_siblings(const ByJob *job);
+extern void by_job_check(ByJob *job, const ByForeignTable *foreign);
+extern void by_job_check_siblings(ByJob *job);
 extern void by_job_transfer(ByJob *job);
 extern void by_job_shrink(const ByJob *job);
 

@@ -5,7 +5,7 @@
  *
  * There is at most one loader for each server of each database, so a dead
  * server holds up nobody else, and one sweeper and one listener for each
- * database.  Loaders and sweepers exit as soon as they have nothing to do, and
+ * database.  Loaders and sweepers exit when they have nothing to do, and
  * loaders take turns when there are too few of them.
  *
  *-------------------------------------------------------------------------
@@ -415,6 +415,8 @@ by_launcher_main(Datum arg)
 		follow_settings();
 		sleep_ms = launch_workers();
 		by_shared->loader_is_awaited = find_unattended() != NULL;
+		if (by_shared->loader_is_awaited || crowded_since != 0)
+			by_queue_dismiss_loaders(InvalidOid);
 		by_unlock();
 
 		(void) WaitLatch(MyLatch,

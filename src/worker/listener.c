@@ -21,6 +21,7 @@
 #include "compat.h"
 #include "remote/connection.h"
 #include "state/registry.h"
+#include "state/seats.h"
 #include "state/upkeep.h"
 #include "worker/process.h"
 
@@ -110,10 +111,11 @@ tune_in(void *arg)
 	by_config_read(&config, server->servername, InvalidOid);
 	user = choose_user(server);
 	has_login = by_login_read(&login, by_mapping_for(user, server->serverid));
-	needs_password =
-		has_login && login.password_required && !superuser_arg(user);
+	needs_password = has_login && by_login_needs_password(&login, user);
 	by_process_commit();
 
+	if (connection->conn)
+		by_seat_yield(connection->cluster, connection->server_name);
 	if (!has_login || config.notify_channel == NULL)
 	{
 		by_connection_close(connection);

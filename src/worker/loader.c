@@ -3,6 +3,9 @@
  * loader.c
  *	  The worker that does the queued jobs of one server in one database.
  *
+ * Checks and refreshes tend to come again, and scans may be waiting for them.
+ * So they go first, and after one the loader stays connected for a while.
+ *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
@@ -12,10 +15,13 @@
 #include "storage/ipc.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
+#include "utils/wait_event.h"
 
 #include "state/budget.h"
 #include "state/queue.h"
 #include "state/registry.h"
+#include "state/seats.h"
+#include "state/upkeep.h"
 #include "worker/job.h"
 #include "worker/process.h"
 
@@ -24,29 +30,42 @@
  */
 #define CONTENDED_PATIENCE_MS 2000
 
+#define LINGER_MS 3000
+#define UPKEEP_WORK (BY_WORK_CHECK | BY_WORK_REFRESH)
+
 static ByConnection connection;
 static ByJob job;
 
 /* Rewrites come last, since a load may be about to make one anyway. */
+static int
+urgency(const ByTable *table)
+{
+	if (table->work == BY_WORK_SHRINK)
+		return 0;
+
+	/* Taking turns keeps a stream of checks from starving the loads. */
+	return ((table->work & UPKEEP_WORK) != 0) !=
+				   ((job.work & UPKEEP_WORK) != 0)
+			   ? 2
+			   : 1;
+}
+
 static ByTable *
 next_table(void)
 {
-	ByTable *shrinking = NULL;
+	ByTable *next = NULL;
 	dlist_iter iter;
 
 	dlist_foreach(iter, &by_shared->queue)
 	{
 		ByTable *table = dlist_container(ByTable, queue_link, iter.cur);
 
-		if (table->key.database != MyDatabaseId ||
-			table->server != by_my_slot->server)
-			continue;
-		if (table->work != BY_WORK_SHRINK)
-			return table;
-		if (shrinking == NULL)
-			shrinking = table;
+		if (table->key.database == MyDatabaseId &&
+			table->server == by_my_slot->server &&
+			(next == NULL || urgency(table) > urgency(next)))
+			next = table;
 	}
-	return shrinking;
+	return next;
 }
 
 static bool
@@ -69,6 +88,7 @@ take_job(bool is_first)
 					  .connection = &connection};
 		table->busy = true;
 		by_my_slot->table = table->key;
+		by_my_slot->work = job.work;
 		by_my_slot->progress =
 			(ByProgress){.started_at = GetCurrentTimestamp()};
 	}
@@ -91,8 +111,8 @@ read_catalogs(void)
 		OidIsValid(by_extension_schema())
 			? by_foreign_table_read(job.key.relation, job.key.mapping)
 			: NULL;
-	job.needs_password = job.foreign && job.foreign->login.password_required &&
-						 !superuser_arg(job.user);
+	job.needs_password =
+		job.foreign && by_login_needs_password(&job.foreign->login, job.user);
 	by_process_commit();
 
 	table = by_job_lock(&job);
@@ -174,7 +194,7 @@ run_job(void *arg)
 	else
 	{
 		if (job.work & BY_WORK_CHECK)
-			(void) by_job_check(&job, job.foreign);
+			by_job_check(&job, job.foreign);
 		if (job.work & BY_WORK_PRICE)
 			by_job_price(&job);
 		by_job_transfer(&job);
@@ -201,9 +221,23 @@ record_success(ByTable *table)
 }
 
 static void
-record_failure(ByTable *table, const ErrorData *error)
+record_failed_check(ByTable *table, const ErrorData *error)
 {
+	ByCheckResult result = {by_check_outcome_of_error(error->sqlerrcode),
+							.as_of = by_my_slot->progress.started_at,
+							.scan_ms = table->copy.scan_ms};
+
+	by_upkeep_checked(table, &result);
+}
+
+static void
+record_failure(ByTable *table, const ErrorData *error, int64 bytes)
+{
+	if (OidIsValid(job.checked_copy) &&
+		job.checked_copy == table->copy.relation)
+		record_failed_check(table, error);
 	by_queue_fail(table, error->sqlerrcode, error->message);
+	by_queue_charge_waste(table, bytes);
 	table->failed_attnum = job.refused_attnum;
 
 	/*
@@ -238,18 +272,19 @@ finish_job(const ErrorData *error)
 {
 	ByTable *table;
 	bool is_current;
+	int64 bytes;
 
 	if (error)
 		by_connection_close(&connection);
 
 	by_lock(LW_EXCLUSIVE);
-	(void) by_job_bill(&job);
+	bytes = by_job_bill(&job);
 	table = by_table_find(&job.key);
 	is_current = table && table->generation == job.generation;
 	if (is_current && (error == NULL || job.is_served))
 		record_success(table);
 	else if (is_current)
-		record_failure(table, error);
+		record_failure(table, error, bytes);
 	if (is_current && error &&
 		error->sqlerrcode ==
 			ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION)
@@ -286,6 +321,46 @@ reconsider_waiting(void)
 				connection.server_name));
 }
 
+static bool
+should_leave(void)
+{
+	bool result;
+
+	by_lock(LW_SHARED);
+	result = by_my_slot->is_dismissed || by_shared->loader_is_awaited;
+	by_unlock();
+	return result || connection.conn == NULL ||
+		   by_seat_is_claimed(connection.cluster);
+}
+
+/* A connection that speaks while it is idle is being closed. */
+static bool
+linger_for_job(void)
+{
+	TimestampTz deadline =
+		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), LINGER_MS);
+
+	pgstat_report_activity(STATE_IDLE, NULL);
+	while ((job.work & UPKEEP_WORK) && !should_leave())
+	{
+		int events = WaitLatchOrSocket(
+			MyLatch,
+			WL_LATCH_SET | WL_SOCKET_READABLE | WL_TIMEOUT |
+				WL_EXIT_ON_PM_DEATH,
+			PQsocket(connection.conn),
+			TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline),
+			PG_WAIT_EXTENSION);
+
+		ResetLatch(MyLatch);
+		by_process_reload();
+		if (events & (WL_SOCKET_READABLE | WL_TIMEOUT))
+			by_connection_close(&connection);
+		if (take_job(false))
+			return true;
+	}
+	return false;
+}
+
 void
 by_loader_main(Datum slot_number)
 {
@@ -297,7 +372,8 @@ by_loader_main(Datum slot_number)
 	MemoryContextSwitchTo(context);
 	connection.on_wake = reconsider_waiting;
 
-	for (bool is_first = true; take_job(is_first); is_first = false)
+	for (bool is_first = true; take_job(is_first) || linger_for_job();
+		 is_first = false)
 	{
 		finish_job(by_process_try(run_job, NULL));
 		MemoryContextReset(context);

@@ -53,6 +53,7 @@ by_slot_finish_job(ByWorkerSlot *slot)
 	if (table)
 	{
 		table->busy = false;
+		table->jobs_done++;
 
 		/* No reservation may outlive the work that would fill it. */
 		if (table->work & (BY_WORK_LOAD | BY_WORK_REQUEST))
@@ -64,6 +65,7 @@ by_slot_finish_job(ByWorkerSlot *slot)
 		by_queue_sweep(slot->database);
 	slot->unpublished_copy = slot->retired_copy = InvalidOid;
 	slot->table = (ByTableKey){0};
+	slot->work = 0;
 	ConditionVariableBroadcast(&by_shared->work_done);
 }
 

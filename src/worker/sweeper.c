@@ -79,7 +79,7 @@ review_table(const Sighting *sighting)
 		else if (is_lost && table->copy.relation == sighting->copy.relation)
 			by_budget_evict(table, BY_CAUSE_COPY_LOST);
 		else
-			by_table_configure(table, &foreign->config);
+			by_table_configure(table, foreign);
 	}
 	by_unlock();
 }

@@ -4,7 +4,10 @@ use v5.36;
 
 use Test::More;
 
+use BypassYield::Copies qw(last_cause);
+use BypassYield::Faults qw(tidy_ok);
 use BypassYield::Pair;
+use BypassYield::Relay;
 
 my $pair  = BypassYield::Pair->new;
 my $relay = $pair->relay;
@@ -171,6 +174,44 @@ subtest 'scans wait for a quick load' => sub {
 		'not cached, loading',
 		'but not for a slow load');
 	$pair->local_sql('SELECT bypass_yield.reset()');
+};
+
+subtest 'a key lookup does not wait for a load' => sub {
+	my $session = $pair->session;
+
+	$pair->configure(load_bandwidth => undef);
+	$session->sql(<<~'EOF');
+		SET bypass_yield.load_wait = '1h';
+		SELECT bypass_yield.load('wide', '{id,a}'); SELECT bypass_yield.evict('wide');
+		SELECT id, a FROM wide WHERE id = 1
+		EOF
+
+	# The load needs a new connection, and gets none.
+	my $silent = BypassYield::Relay->new($pair->remote_node->port);
+	$silent->silence;
+	$relay->target($silent->port);
+	$session->sql('SELECT id, a FROM wide; SELECT id, a FROM wide WHERE id = 2');
+	is(last_cause($pair), 'loading', 'it is bypassed');
+
+	my $result =
+	  $session->attempt(q{SET statement_timeout = '4s'; SELECT id, a FROM wide});
+	is($result->{error}, '', 'and a scan that waits leaves time to bypass');
+	is(last_cause($pair), 'loading', 'as it does');
+	$relay->target($pair->remote_node->port);
+	$session->sql('RESET statement_timeout; SELECT bypass_yield.reset()');
+};
+
+subtest 'columns that awaited a price are not bought beside their table' => sub {
+	my $session = $pair->session;
+
+	$session->sql(<<~'EOF');
+		SELECT a FROM other WHERE id = 1;
+		SELECT bypass_yield.load('other'); SELECT bypass_yield.evict('other');
+		SELECT bypass_yield.configure('other', granularity => 'table', cache => 'pinned');
+		TABLE other; SELECT bypass_yield.wait()
+		EOF
+	$session->hit_ok('SELECT sum(a) FROM other', 'the table is loaded');
+	tidy_ok($session, 'and nothing else is reserved');
 };
 
 done_testing;

@@ -15,9 +15,9 @@ my $remote = $pair->remote_session;
 
 $remote->sql(
 	"CREATE TABLE $_ AS SELECT n AS id, n AS a FROM generate_series(1, 1000) n"
-) for qw(t frozen busy other);
+) for qw(t frozen busy quiet other);
 $remote->sql('CREATE VIEW v AS TABLE t');
-cache_tables($pair, qw(v frozen busy t));
+cache_tables($pair, qw(v frozen busy quiet t));
 
 my $eager = $pair->session;
 $eager->sql('SET bypass_yield.max_staleness = 0');
@@ -103,7 +103,7 @@ subtest 'the check of a view is too cheap to be compiled' => sub {
 
 	$eager->sql('SELECT sum(a) FROM v');
 	my ($check) =
-	  slurp_file($pair->remote_node->logfile, $offset) =~ /(SELECT concat.*)/;
+	  slurp_file($pair->remote_node->logfile, $offset) =~ /(SELECT concat.*?);RESET/;
 
 	# The estimate must not grow with the number of partitions.
 	$remote->sql(<<~'EOF');
@@ -168,7 +168,7 @@ subtest q{a table's own limit} => sub {
 subtest 'the TTL adapts to a table that changes' => sub {
 	my $reader = $pair->session;
 
-	load($pair, 't');
+	load($pair, 'quiet');
 	for (1 .. 3)
 	{
 		$remote->sql('UPDATE busy SET a = a + 1 WHERE id = 1');
@@ -180,31 +180,14 @@ subtest 'the TTL adapts to a table that changes' => sub {
 	# limit if that is more.
 	my $ttl_ms = $pair->local_sql(<<~'EOF');
 		SELECT ceil(extract(epoch FROM now() - max(validated_at)) * 1000 / 3)
-		FROM bypass_yield.objects WHERE relation = 't'::regclass
+		FROM bypass_yield.objects WHERE relation = 'quiet'::regclass
 		EOF
 	$ttl_ms = 1000 if $ttl_ms < 1000;
 	$reader->sql('SET bypass_yield.max_staleness = ' . 10 * $ttl_ms);
-	load($pair, 't');
+	load($pair, 'quiet');
 	wait_for_age($pair, "${ttl_ms}ms");
-	is(route($reader, 't'),    ': fresh',           'a quiet one is served');
+	is(route($reader, 'quiet'), ': fresh',           'a quiet one is served');
 	is(route($reader, 'busy'), 'snapshot: checked', 'a busy one is checked');
-};
-
-subtest 'query_check_limit' => sub {
-	my $reader = $pair->session;
-
-	$remote->sql('CREATE TABLE slow AS TABLE t');
-	cache_tables($pair, 'slow');
-	$pair->configure(query_check_limit => 0);
-	commit_elsewhere();
-	$reader->sql(q{SELECT bypass_yield.invalidate('slow')});
-
-	my $checks = checks_during($pair,
-		sub { $reader->sql('TABLE slow'); $pair->wait_for_workers });
-	is(last_cause($pair),      'check too slow',   'the query does not wait');
-	is($checks,                'snapshot content', 'a worker checks instead');
-	is(route($reader, 'slow'), ': fresh',          'for the next query');
-	$pair->configure(query_check_limit => undef);
 };
 
 subtest 'check_share' => sub {
@@ -258,15 +241,21 @@ subtest 'a check that the remote cancels does not fail the query' => sub {
 		'the answer');
 	is(last_cause($pair), 'check failed', 'by a bypass');
 
+	$remote->sql('UPDATE naps SET seconds = 0');
+	load($pair, 'sleepy');
+	$remote->sql('UPDATE naps SET seconds = 600');
 	$eager->start('SELECT a FROM sleepy');
-	wait_until('the check naps', sub { $remote->sql($napping) });
+	wait_until('the check has napped for a while',
+		sub { $remote->sql("$napping AND now() > query_start + '0.5s'") });
 	$pair->local_sql('SELECT pg_cancel_backend(' . $eager->pid . ')');
 	like($eager->finish->{error}, qr/^57014/,
 		'a local cancel ends the query');
+	is(route($eager, 'sleepy'), ': check failed', 'and the next does not try');
 };
 
 subtest 'a check while a cached column is being dropped' => sub {
 	$remote->sql('UPDATE naps SET seconds = 0');
+	load($pair, 'sleepy');
 	$eager->sql('BEGIN; ALTER FOREIGN TABLE sleepy DROP nap');
 	$eager->bypass_ok('SELECT a FROM sleepy', 'is not attempted');
 	$eager->sql('ROLLBACK');

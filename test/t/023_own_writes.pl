@@ -173,6 +173,70 @@ subtest 'what a write leaves alone' => sub {
 	is(last_cause($pair), 'fresh', 'another server, after it');
 };
 
+subtest 'a write that changes nothing leaves copies fresh' => sub {
+	my %attempts = (
+		'refused here'  => 'SET ROLE stranger; DELETE FROM inbox',
+		'refused there' => 'SET ROLE guest; DELETE FROM inbox',
+		'a refused COPY' =>
+		  qq{SET ROLE guest;\n\\copy inbox FROM PROGRAM 'echo 1'},
+		'a refused TRUNCATE' => 'SET ROLE stranger; TRUNCATE inbox',
+		'rolled back'        => 'BEGIN; DELETE FROM t; ROLLBACK',
+		'rolled back to a savepoint' =>
+		  'BEGIN; SAVEPOINT s; DELETE FROM t; ROLLBACK TO s; COMMIT',
+		'no row matches' => 'UPDATE t SET a = 0 WHERE id < 0',
+		'no row to insert' =>
+		  'SET ROLE guest; INSERT INTO inbox SELECT 1 WHERE false');
+
+	$remote->sql('CREATE ROLE guest LOGIN');
+	$writer->sql(<<~'EOF');
+		CREATE ROLE stranger; CREATE ROLE guest; GRANT ALL ON inbox TO guest;
+		CREATE USER MAPPING FOR guest SERVER remote
+			OPTIONS (user 'guest', password_required 'false')
+		EOF
+	for my $how (sort keys %attempts)
+	{
+		start_afresh();
+		$writer->attempt("$attempts{$how}\n; RESET ROLE");
+		is($reader->answer('TABLE t'), $ORIGINAL, "$how: the rows");
+		is(last_cause($pair),          'fresh',   "$how: with no check");
+	}
+};
+
+subtest 'a write that seems to have changed nothing' => sub {
+	$remote->sql(<<~'EOF');
+		CREATE TABLE chute (id int);
+		CREATE FUNCTION divert() RETURNS trigger LANGUAGE plpgsql
+			AS 'BEGIN DELETE FROM public.t; RETURN NULL; END';
+		CREATE TRIGGER divert BEFORE INSERT ON chute FOR EACH ROW EXECUTE FUNCTION divert()
+		EOF
+	$pair->import_tables('chute');
+	start_afresh();
+	$writer->sql('INSERT INTO chute VALUES (1)');
+	shows_remote($reader, 'a trigger that swallows its row');
+
+	# Whichever server commits first, one of them is committed once.
+	$remote->sql('CREATE TABLE once (a int UNIQUE INITIALLY DEFERRED)');
+	$writer->sql(
+		'CREATE FOREIGN TABLE once_a (a int) SERVER remote OPTIONS (table_name $$once$$);
+		 CREATE FOREIGN TABLE once_b (a int) SERVER twin OPTIONS (table_name $$once$$)'
+	);
+	my $committed = 0;
+	for my $tables ([qw(t once_b)], [qw(twin once_a)])
+	{
+		start_afresh();
+		like(
+			$pair->session->attempt(
+				"BEGIN; DELETE FROM $tables->[0]; INSERT INTO $tables->[1] VALUES (1), (1); COMMIT"
+			)->{error},
+			qr/^23505/,
+			'a commit that fails');
+		$committed += $remote->sql('SELECT count(*) = 0 FROM t') eq 't';
+		is($reader->answer('TABLE t'), $remote->answer('TABLE t'),
+			'is seen as far as it went');
+	}
+	is($committed, 1, 'which was halfway, once');
+};
+
 subtest 'a write and a read in one statement' => sub {
 	my %counts = (
 		'SELECT put(9), (SELECT count(*) FROM t)' => '9|4',
@@ -202,6 +266,22 @@ subtest 'open cursors' => sub {
 			"2\n3", "$enabled: one that has begun keeps its rows");
 		is($writer->sql('FETCH ALL waiting; COMMIT'),
 			"1\n3", "$enabled: one that has not sees the write");
+	}
+};
+
+subtest 'a cursor that is first read under a savepoint' => sub {
+	$remote->sql('CREATE TABLE long AS SELECT generate_series(1, 500) AS a');
+	$pair->import_tables('long');
+	for my $write ('UPDATE long SET a = a WHERE a = 1',
+		'SELECT FROM long WHERE a = 1 FOR UPDATE', 'TRUNCATE inbox')
+	{
+		load($pair, 'long');
+		$writer->sql(
+			'BEGIN ISOLATION LEVEL REPEATABLE READ; DECLARE c CURSOR FOR TABLE long');
+		like($writer->sql('EXPLAIN TABLE long'), qr/Route: hit/, 'a hit');
+		$writer->sql("$write; SAVEPOINT s; FETCH 1 FROM c; ROLLBACK TO s");
+		my @rows = split /\n/, $writer->attempt('FETCH ALL FROM c; ROLLBACK')->{rows};
+		is(scalar @rows, 499, "outlasts the rollback, after $write");
 	}
 };
 

@@ -5,7 +5,7 @@ use v5.36;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
-use BypassYield::Copies qw(patient_pair wait_for_age);
+use BypassYield::Copies qw(last_cause patient_pair wait_for_age);
 
 my $pair = patient_pair(
 	password   => 'secret-root',
@@ -161,6 +161,29 @@ subtest 'local changes to the identity take effect at once' => sub {
 	$admin->sql(q{ALTER SERVER remote OPTIONS (SET dbname 'template1')});
 	refused_ok($alice, $BODY, '42P01', 'another database');
 	$admin->sql(q{ALTER SERVER remote OPTIONS (SET dbname 'postgres')});
+};
+
+subtest 'new options for the same remote role' => sub {
+	my $mapping = 'USER MAPPING FOR bob SERVER remote';
+	my $loads   = 'SELECT bypass_yield.wait(), loads FROM bypass_yield.summary';
+
+	load_as('bob', 'notes');
+	my $before = $admin->sql($loads);
+
+	$remote->sql(q{ALTER ROLE bob PASSWORD 'secret-rotated'});
+	$admin->sql("ALTER $mapping OPTIONS (SET password 'secret-rotated')");
+	is($bob->hit_ok($BODY), 'his',     'a new password keeps the copy');
+	is(last_cause($pair),   'checked', 'which is checked first');
+	$bob->sql($BODY);
+	is(last_cause($pair), 'fresh', 'once');
+
+	$admin->sql("ALTER $mapping OPTIONS (SET password 'secret-wrong')");
+	refused_ok($bob, $BODY, '08001', 'so a wrong one fails at once');
+	$remote->sql(q{ALTER ROLE bob PASSWORD 'secret-bob'});
+	$admin->sql("ALTER $mapping OPTIONS (SET password 'secret-bob')");
+	$admin->sql(q{ALTER SERVER remote OPTIONS (ADD connect_timeout '90')});
+	is($bob->hit_ok($BODY), 'his',   'a new time-out keeps it too');
+	is($admin->sql($loads), $before, 'with no further load');
 };
 
 subtest 'a mapping that needs no password' => sub {

@@ -79,8 +79,7 @@ my @damages = (
 	[ 'an empty file', 'too short',     sub ($s) { '' } ],
 	[
 		'a later version', 'unknown', sub ($s) { $s ^. "\0" x 4 . "\x40" x 4 }
-	],
-	[ 'other fields', 'unknown', sub ($s) { $s ^. "\0" x 8 . "\1" } ]);
+	]);
 for my $damage (@damages)
 {
 	my ($name, $detail, $spoil) = @$damage;

@@ -86,10 +86,14 @@ my @statements = (
 		'ALTER TABLE s.t RENAME n TO x; ALTER TABLE s.t RENAME id TO n',
 		0, 's.t'
 	],
-	[ q{ALTER SERVER srv OPTIONS (application_name 'other')}, 0, 's.t' ],
+	[ q{ALTER SERVER srv OPTIONS (application_name 'other')}, 1, 's.t' ],
 	[
 		q{ALTER USER MAPPING FOR reader SERVER srv OPTIONS (password 'x')},
-		0, 's.t'
+		1, 's.t'
+	],
+	[ q{ALTER SERVER srv OPTIONS (hostaddr '127.0.0.1')}, 0, 's.t' ],
+	[
+		q{ALTER SERVER srv OPTIONS (options '-c role=postgres')}, 0, 's.t'
 	],
 	[ 'ALTER FOREIGN TABLE s.t DROP label', 0, 's.t' ],
 	[ 'DROP DOMAIN s.word CASCADE',         0, 's.t' ],

@@ -1,0 +1,236 @@
+/*-------------------------------------------------------------------------
+ *
+ * reads.c
+ *	  Keeps a write from destroying rows that a hit hid from its transaction.
+ *
+ * postgres_fdw gives a read and a later write one remote snapshot, and
+ * applications rely on it: they copy rows and then delete them.  An unchecked
+ *hit may be older than that snapshot.  So before an UPDATE, DELETE or TRUNCATE
+ *that can reach its rows, either its statements give the same rows on the
+ *remote, or the whole copy proves unchanged, or the transaction fails as a
+ *concurrent update would have failed it.  The table is also marked, so that
+ *the retry and transactions like it are not given an unchecked hit.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "query/reach.h"
+#include "query/reads.h"
+#include "query/reread.h"
+#include "query/transaction.h"
+#include "query/verify.h"
+#include "state/registry.h"
+
+/* Beyond this many statements in a transaction, only copies are compared. */
+#define MAX_STATEMENTS 64
+
+/* A table as this transaction has read it, from one copy or from none. */
+typedef struct TableRead
+{
+	ByTableKey key;
+	Oid user;
+	uint32 endpoint;
+	uint64 signature;
+	char *remote_name;
+	bool was_marked; /* as read for a write, which this renews */
+
+	ByCopy copy; /* zero unless a hit on it has yet to be vouched for */
+	List *check_columns;
+	List *statements; /* of ByRereadable */
+	bool lacks_statements;
+} TableRead;
+
+static List *tables = NIL;
+static int nstatements = 0;
+
+static void
+on_transaction_end(XactEvent event, void *arg)
+{
+	if (event == XACT_EVENT_PRE_COMMIT ||
+		event == XACT_EVENT_PARALLEL_PRE_COMMIT ||
+		event == XACT_EVENT_PRE_PREPARE)
+		return;
+	tables = NIL;
+	nstatements = 0;
+}
+
+void
+by_reads_init(void)
+{
+	RegisterXactCallback(on_transaction_end, NULL);
+}
+
+/* In the transaction's memory context. */
+static TableRead *
+read_of(const ByForeignTable *foreign, Oid user, Oid copy)
+{
+	TableRead *read;
+	ListCell *cell;
+
+	foreach(cell, tables)
+	{
+		read = lfirst(cell);
+		if (read->key.relation == foreign->relation &&
+			read->key.mapping == foreign->login.mapping &&
+			read->copy.relation == copy)
+			return read;
+	}
+	read = palloc(sizeof(TableRead));
+	*read = (TableRead){by_table_key(foreign), user, foreign->login.endpoint,
+						foreign->signature, pstrdup(foreign->remote_name)};
+	tables = lappend(tables, read);
+	return read;
+}
+
+/* For a bypass too, so that a table is marked before it is ever cached. */
+void
+by_reads_note_scan(const ByRoute *route)
+{
+	MemoryContext caller;
+
+	if (XactReadOnly || !by_cause_is_chargeable(route->reason.cause))
+		return;
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	for (int i = 0; i < route->shape->needs.ntables; i++)
+		read_of(by_route_table(route, i), route->user, InvalidOid)
+			->was_marked |= route->legs && route->legs[i].is_read_for_write;
+	MemoryContextSwitchTo(caller);
+}
+
+static List *
+copy_names(List *names)
+{
+	List *copies = NIL;
+	ListCell *cell;
+
+	foreach(cell, names)
+		copies = lappend(copies, pstrdup(lfirst(cell)));
+	return copies;
+}
+
+/* For each execution. */
+void
+by_reads_note_hit(const ByRoute *route, ParamListInfo parameters)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	ByRereadable *statement = NULL;
+
+	for (int i = 0; i < route->shape->needs.ntables; i++)
+	{
+		const ByLeg *leg = &route->legs[i];
+		TableRead *read;
+
+		if (leg->is_compared)
+			continue;
+		read = read_of(leg->foreign, route->user, leg->copy.relation);
+		if (!OidIsValid(read->copy.relation))
+		{
+			read->copy = leg->copy;
+			read->check_columns = copy_names(leg->check_columns);
+		}
+		if (statement == NULL && nstatements < MAX_STATEMENTS)
+		{
+			statement = by_reread_keep(route, parameters);
+			nstatements++;
+		}
+		if (statement)
+			read->statements = lappend(read->statements, statement);
+		else
+			read->lacks_statements = true;
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+mark_as_read_for_write(const TableRead *read)
+{
+	ByTable *table;
+
+	by_lock(LW_EXCLUSIVE);
+	table = by_table_find(&read->key);
+	if (table)
+		table->read_for_write_at[IsTransactionBlock()] = GetCurrentTimestamp();
+	by_unlock();
+}
+
+static bool
+statements_still_hold(const TableRead *read)
+{
+	ListCell *cell;
+
+	if (read->lacks_statements)
+		return false;
+	foreach(cell, read->statements)
+	{
+		if (!by_reread_agrees(lfirst(cell)))
+			return false;
+	}
+	return true;
+}
+
+static bool
+copy_still_holds(const TableRead *read)
+{
+	const ByComparison *comparison =
+		by_transaction_comparison(read->copy.relation);
+	ByLeg leg = {by_foreign_table_read(read->key.relation, read->key.mapping),
+				 read->copy, read->check_columns};
+
+	if (comparison)
+		return comparison->matches;
+	return leg.foreign && leg.foreign->signature == read->signature &&
+		   by_verify_at_any_cost(&leg, read->user);
+}
+
+static void
+vouch_for(TableRead *read)
+{
+	if (!statements_still_hold(read) && !copy_still_holds(read))
+		ereport(
+			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg(
+				"could not serialize access due to a change of remote table %s",
+				read->remote_name),
+			errdetail(
+				"This transaction has read cached rows of it that are out of date, and the statement might change rows that it has not seen."),
+			errhint("The transaction might succeed if retried."));
+	read->copy.relation = InvalidOid;
+	read->statements = NIL;
+	read->lacks_statements = false;
+}
+
+/* Before an UPDATE, DELETE or TRUNCATE.  Raises an error if it must not run.
+ */
+void
+by_reads_vouch_before_write(Oid relation)
+{
+	char *remote_name = tables ? by_remote_name_of(relation) : NULL;
+	uint32 endpoint;
+	ListCell *cell;
+
+	if (remote_name == NULL)
+		return;
+	endpoint = by_endpoint_of(by_server_of(relation));
+	foreach(cell, tables)
+	{
+		TableRead *read = lfirst(cell);
+		bool is_unchecked = OidIsValid(read->copy.relation);
+
+		if (read->endpoint != endpoint)
+			continue;
+		if (strcmp(read->remote_name, remote_name) == 0 || read->was_marked ||
+			(is_unchecked &&
+			 by_write_may_reach(&read->key, read->user, read->remote_name,
+								remote_name)))
+		{
+			mark_as_read_for_write(read);
+			if (is_unchecked)
+				vouch_for(read);
+		}
+	}
+}
