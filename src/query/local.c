@@ -248,7 +248,7 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 		by_session_leave(nest_level);
 }
 
-static void
+static inline void
 fetch_row(void *arg)
 {
 	ByLocalScan *local = arg;

@@ -11,19 +11,14 @@
  */
 #include "postgres.h"
 
-#include "access/gin.h"
 #include "access/xact.h"
-#include "executor/instrument.h"
-#include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/planmain.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
 
 #include "query/resources.h"
 
-/* PostgreSQL's defaults, below which a hit does not go. */
-#define MIN_WORK_MEM_KB 4096
+/* PostgreSQL's default. */
 #define MIN_JOIN_COLLAPSE_LIMIT 8
 
 typedef struct Switch
@@ -87,7 +82,7 @@ by_resources_set_for_planning(bool keeps_stored_order)
 	}
 	if (keeps_stored_order && !enable_seqscan)
 		set("enable_seqscan", "on", GUC_ACTION_SAVE);
-	raise_to("work_mem", work_mem, MIN_WORK_MEM_KB);
+	raise_to("work_mem", work_mem, BY_MIN_WORK_MEM_KB);
 	raise_to("join_collapse_limit", join_collapse_limit,
 			 MIN_JOIN_COLLAPSE_LIMIT);
 }
@@ -104,30 +99,21 @@ assign_limits(Limits limits)
 	GinFuzzySearchLimit = limits.gin_rows;
 }
 
-/* Runs a step of a hit's executor, and counts what it writes to files. */
 void
-by_resources_run(void (*step)(void *arg), void *arg, BySpill *spill)
+by_resources_run_unlimited(void (*step)(void *arg), void *arg)
 {
 	Limits own = {temp_file_limit, work_mem, GinFuzzySearchLimit};
-	int64 blocks_before = pgBufferUsage.temp_blks_written;
 
-	if (likely(temp_file_limit < 0 && work_mem >= MIN_WORK_MEM_KB &&
-			   GinFuzzySearchLimit == 0))
-		step(arg);
-	else
+	assign_limits((Limits){-1, Max(work_mem, BY_MIN_WORK_MEM_KB), 0});
+	PG_TRY();
 	{
-		assign_limits((Limits){-1, Max(work_mem, MIN_WORK_MEM_KB), 0});
-		PG_TRY();
-		{
-			step(arg);
-		}
-		PG_FINALLY();
-		{
-			assign_limits(own);
-		}
-		PG_END_TRY();
+		step(arg);
 	}
-	spill->blocks += pgBufferUsage.temp_blks_written - blocks_before;
+	PG_FINALLY();
+	{
+		assign_limits(own);
+	}
+	PG_END_TRY();
 }
 
 /*

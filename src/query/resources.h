@@ -8,6 +8,14 @@
 #ifndef BY_QUERY_RESOURCES_H
 #define BY_QUERY_RESOURCES_H
 
+#include "access/gin.h"
+#include "executor/instrument.h"
+#include "miscadmin.h"
+#include "utils/guc.h"
+
+/* PostgreSQL's default, below which a hit does not go. */
+#define BY_MIN_WORK_MEM_KB 4096
+
 /* The temporary files of one hit. */
 typedef struct BySpill
 {
@@ -16,8 +24,21 @@ typedef struct BySpill
 } BySpill;
 
 extern void by_resources_set_for_planning(bool keeps_stored_order);
-extern void by_resources_run(void (*step)(void *arg), void *arg,
-							 BySpill *spill);
+extern void by_resources_run_unlimited(void (*step)(void *arg), void *arg);
 extern void by_resources_excuse(BySpill *spill);
+
+/* Runs a step of a hit's executor, and counts what it writes to files. */
+static inline void
+by_resources_run(void (*step)(void *arg), void *arg, BySpill *spill)
+{
+	int64 blocks_before = pgBufferUsage.temp_blks_written;
+
+	if (likely(temp_file_limit < 0 && work_mem >= BY_MIN_WORK_MEM_KB &&
+			   GinFuzzySearchLimit == 0))
+		step(arg);
+	else
+		by_resources_run_unlimited(step, arg);
+	spill->blocks += pgBufferUsage.temp_blks_written - blocks_before;
+}
 
 #endif /* BY_QUERY_RESOURCES_H */

@@ -54,9 +54,9 @@ subtest 'temp_file_limit' => sub {
 			$local->answer(sprintf $own_sort, 100_000),
 			qr/^ERROR 53400/,
 			'and no larger');
-		is( $local->sql(
+		is( $local->attempt(
 				"BEGIN; $digest; SHOW temp_file_limit; SHOW work_mem; COMMIT")
-			  =~ s/.*\n//r,
+			  ->{rows} =~ s/.*\n//r,
 			"1MB\n64kB",
 			'the limits are back after the statement');
 		$local->sql('RESET ALL');
