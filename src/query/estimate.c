@@ -63,8 +63,8 @@ by_estimate_gather(const ByRoute *route, ByTable **tables,
 
 			if (column == NULL)
 				continue;
-			evidence->looks_up_key |=
-				column->indexed && need->uses[j] == BY_USE_EQUALITY;
+			evidence->looks_up_key |= needs->ntables == 1 && column->indexed &&
+									  need->uses[j] == BY_USE_EQUALITY;
 			if (column->lacks_index)
 				evidence->lacking_index =
 					(ByReason){BY_CAUSE_REMOTE_INDEX, need->foreign->relation,

@@ -38,6 +38,9 @@
  */
 #define REFRESH_SHARE 0.25
 
+/* A scan that waits for a load also holds back its client's next ones. */
+#define LOAD_WORTH_FACTOR 50
+
 #define WORKER_START_MS 3
 
 static double
@@ -125,22 +128,26 @@ afford(ByRoute *route, const ByTable *table, double limit_ms, TimestampTz now)
 			   Min(free_ms(route) + excess_ms, step->limit_ms);
 }
 
-/* A load that is overdue is taken to need half as long again. */
+/*
+ * A load happens once, and its rent has taken as long as it will, so waiting
+ * for it runs up no debt.  One that is overdue may need half as long again.
+ */
 static bool
 plan_load(ByRoute *route, const ByTable *table, TimestampTz now)
 {
 	double elapsed_ms = ms_between(table->load_chosen_at, now);
-	double left_ms = by_load_wait_ms - elapsed_ms;
+	double affordable_ms =
+		free_ms(route) + worth_ms(route) * LOAD_WORTH_FACTOR;
 	ByStep *step = &route->step;
 
 	step->kind = BY_STEP_AWAIT_LOAD;
 	step->expected_ms =
 		Max(table->load_expected_ms - elapsed_ms, elapsed_ms / 2);
-	if (table->load_expected_ms > by_load_wait_ms || left_ms <= 0 ||
-		!afford(route, table, by_load_wait_ms, now))
-		return false;
-	step->limit_ms = Min(step->limit_ms, left_ms);
-	return true;
+	step->limit_ms =
+		Min(Min(OVERRUN_FACTOR * affordable_ms, by_load_wait_ms - elapsed_ms),
+			time_to_spare_ms(route, now));
+	return table->load_expected_ms <= by_load_wait_ms && step->limit_ms >= 1 &&
+		   step->expected_ms <= affordable_ms;
 }
 
 static bool

@@ -24,6 +24,9 @@
 /* How much of the server's lock table one transaction's hits may take. */
 #define LOCK_SHARE 0.25
 
+/* Its table, its TOAST table and the index of that. */
+#define LOCKS_PER_COPY 3
+
 typedef struct Write
 {
 	Oid server;
@@ -256,12 +259,13 @@ by_transaction_afford_locks(Oid copy, int nindexes)
 
 	if (list_member_oid(locked_copies, copy))
 		return true;
-	if (copy_locks + 1 + nindexes > LOCK_SHARE * by_lock_table_size())
+	if (copy_locks + LOCKS_PER_COPY + nindexes >
+		LOCK_SHARE * by_lock_table_size())
 		return false;
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	locked_copies = lappend_oid(locked_copies, copy);
 	MemoryContextSwitchTo(caller);
-	copy_locks += 1 + nindexes;
+	copy_locks += LOCKS_PER_COPY + nindexes;
 	return true;
 }

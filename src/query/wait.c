@@ -98,7 +98,7 @@ charge(ByRoute *route, TimestampTz began_at)
 	TimestampTz now = GetCurrentTimestamp();
 	double waited_ms = (double) (now - began_at) / 1000;
 
-	if (table)
+	if (table && route->step.kind != BY_STEP_AWAIT_LOAD)
 		by_patience_charge(route, table, waited_ms, now);
 	by_unlock();
 	route->waited_ms += waited_ms;
