@@ -4,8 +4,9 @@
  *	  A background worker's connection to a remote server.
  *
  * No call blocks in libpq: every wait is on the latch too, and has a
- * time-out.  The exception is the look-up of a host name, which libpq leaves
- * to the resolver.  After an error the owner closes the connection.
+ * time-out.  The exceptions are the look-up of a host name, which libpq leaves
+ * to the resolver, and a short wait to cancel a statement.  After an error the
+ * owner closes the connection.
  *
  *-------------------------------------------------------------------------
  */
@@ -18,17 +19,22 @@
 #include "miscadmin.h"
 #include "postmaster/interrupt.h"
 #include "storage/fd.h"
+#include "storage/ipc.h"
 #include "storage/latch.h"
 #include "utils/guc.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
+#include "remote/cancel.h"
 #include "remote/connection.h"
+#include "remote/hosts.h"
 #include "state/seats.h"
 
 #define TLS_HANDSHAKE_BYTES 2500
 #define PASSWORD_EXCHANGE_BYTES 300
+
+static dlist_head open_connections = DLIST_STATIC_INIT(open_connections);
 
 /* Waits for a second at most, and returns the socket events that occurred. */
 static int
@@ -148,65 +154,139 @@ ignore_notice(void *arg, const char *message)
 {
 }
 
-static PGconn *
-start_connecting(const ByLogin *login, int64 *timeout_ms)
+/* For each host.  libpq leaves this to those who connect without blocking. */
+static int64
+connect_timeout_ms(List *options)
 {
-	int noptions = list_length(login->options) + 3;
+	int64 timeout_ms = by_network_timeout_ms;
+	ListCell *cell;
+
+	foreach(cell, options)
+	{
+		DefElem *option = lfirst_node(DefElem, cell);
+		long seconds = strcmp(option->defname, "connect_timeout") == 0
+						   ? strtol(defGetString(option), NULL, 10)
+						   : 0;
+
+		if (seconds > 0)
+			timeout_ms = Min(seconds, timeout_ms / 1000 + 1) * 1000;
+	}
+	return timeout_ms;
+}
+
+static void
+close_all(int code, Datum arg)
+{
+	while (!dlist_is_empty(&open_connections))
+		by_connection_close(
+			dlist_head_element(ByConnection, link, &open_connections));
+}
+
+static void
+close_at_exit(ByConnection *connection)
+{
+	static bool is_registered = false;
+
+	if (!is_registered)
+		before_shmem_exit(close_all, 0);
+	is_registered = true;
+	dlist_push_tail(&open_connections, &connection->link);
+}
+
+static void
+start_connecting(ByConnection *connection, List *options)
+{
+	int noptions = list_length(options) + 3;
 	const char **keywords = palloc0(noptions * sizeof(char *));
 	const char **values = palloc0(noptions * sizeof(char *));
 	int n = 0;
 	ListCell *cell;
 
-	foreach(cell, login->options)
+	foreach(cell, options)
 	{
-		DefElem *option = lfirst_node(DefElem, cell);
-
-		keywords[n] = option->defname;
-		values[n] = defGetString(option);
-
-		/* libpq leaves this option to those who connect without blocking. */
-		if (strcmp(keywords[n], "connect_timeout") == 0 &&
-			strtol(values[n], NULL, 10) > 0)
-			*timeout_ms =
-				Min(strtol(values[n], NULL, 10), *timeout_ms / 1000 + 1) *
-				1000;
-		n++;
+		keywords[n] = lfirst_node(DefElem, cell)->defname;
+		values[n++] = defGetString(lfirst(cell));
 	}
 	keywords[n] = "fallback_application_name";
 	values[n++] = "bypass_yield";
 	keywords[n] = "client_encoding";
 	values[n] = GetDatabaseEncodingName();
-	return PQconnectStartParams(keywords, values, false);
+
+	connection->conn = PQconnectStartParams(keywords, values, false);
+	if (connection->conn == NULL)
+		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
+				errmsg("out of memory"));
+	ReserveExternalFD();
+	close_at_exit(connection);
+	PQsetNoticeProcessor(connection->conn, ignore_notice, NULL);
 }
 
 static void
+hang_up(ByConnection *connection)
+{
+	if (connection->conn == NULL)
+		return;
+	dlist_delete(&connection->link);
+	PQfinish(connection->conn);
+	connection->conn = NULL;
+	ReleaseExternalFD();
+}
+
+static void
+report_no_connection(const ByConnection *connection, const char *cause)
+{
+	ereport(ERROR,
+			errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
+			errmsg("could not connect to server \"%s\": %s",
+				   connection->server_name, cause));
+}
+
+/* False if a host has timed out. */
+static bool
 finish_connecting(ByConnection *connection, int64 timeout_ms)
 {
-	TimestampTz deadline =
-		TimestampTzPlusMilliseconds(connection->opened_at, timeout_ms);
 	PostgresPollingStatusType status =
 		PQstatus(connection->conn) == CONNECTION_BAD ? PGRES_POLLING_FAILED
 													 : PGRES_POLLING_WRITING;
+	const char *timed_host = "";
+	TimestampTz deadline = 0;
 
 	while (status != PGRES_POLLING_OK && status != PGRES_POLLING_FAILED)
 	{
+		const char *host = by_host_being_tried(connection->conn);
+
+		if (strcmp(host, timed_host) != 0)
+			deadline =
+				TimestampTzPlusMilliseconds(GetCurrentTimestamp(), timeout_ms);
+		timed_host = host;
 		if (wait_until(connection,
 					   status == PGRES_POLLING_READING ? WL_SOCKET_READABLE
 													   : WL_SOCKET_WRITEABLE,
 					   deadline) == 0)
-			ereport(
-				ERROR,
-				errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
-				errmsg("could not connect to server \"%s\": timed out",
-					   connection->server_name));
+			return false;
 		status = PQconnectPoll(connection->conn);
 	}
 	if (status == PGRES_POLLING_FAILED ||
 		PQsetnonblocking(connection->conn, true) != 0)
-		ereport(ERROR,
-				errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
-				errmsg("could not connect to server \"%s\": %s",
-					   connection->server_name, libpq_message(connection)));
+		report_no_connection(connection, libpq_message(connection));
+	return true;
+}
+
+static void
+connect_to_any_host(ByConnection *connection, List *options)
+{
+	int64 timeout_ms = connect_timeout_ms(options);
+
+	start_connecting(connection, options);
+	while (!finish_connecting(connection, timeout_ms))
+	{
+		options = by_options_for_other_hosts(connection->conn);
+		if (options == NIL)
+			report_no_connection(connection, "timed out");
+		hang_up(connection);
+		start_connecting(connection, options);
+	}
+	connection->cancel = PQgetCancel(connection->conn);
 }
 
 /* An ordinary role must not borrow the operating system user's credentials. */
@@ -226,8 +306,6 @@ void
 by_connection_open(ByConnection *connection, const ByLogin *login,
 				   bool needs_password)
 {
-	int64 timeout_ms = by_network_timeout_ms;
-
 	by_connection_close(connection);
 	if (needs_password)
 		by_require_password(login->has_password);
@@ -239,13 +317,7 @@ by_connection_open(ByConnection *connection, const ByLogin *login,
 	by_seat_take(login->cluster, login->server_name);
 	connection->cluster = login->cluster;
 	connection->has_seat = true;
-	connection->conn = start_connecting(login, &timeout_ms);
-	if (connection->conn == NULL)
-		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
-				errmsg("out of memory"));
-	ReserveExternalFD();
-	PQsetNoticeProcessor(connection->conn, ignore_notice, NULL);
-	finish_connecting(connection, timeout_ms);
+	connect_to_any_host(connection, login->options);
 
 	connection->bytes += BY_WIRE_LOGIN_BYTES;
 	if (PQconnectionUsedPassword(connection->conn))
@@ -263,18 +335,33 @@ keep_result(ByConnection *connection, PGresult *result)
 	connection->result = result;
 }
 
+/* Of a connection that was lost, libpq cannot tell. */
+static bool
+may_be_running(const ByConnection *connection)
+{
+	PGTransactionStatusType status = PQtransactionStatus(connection->conn);
+
+	/* An error from the server itself was the end of the statement. */
+	return (status == PQTRANS_ACTIVE || status == PQTRANS_UNKNOWN) &&
+		   PQresultErrorField(connection->result, PG_DIAG_SQLSTATE) == NULL;
+}
+
+/*
+ * A remote backend that is working, or waiting for a lock, does not notice
+ * that its client has gone, so its statement is cancelled first.
+ */
 void
 by_connection_close(ByConnection *connection)
 {
+	if (connection->cancel && may_be_running(connection))
+		by_cancel_send(connection->cancel);
+	PQfreeCancel(connection->cancel);
+	connection->cancel = NULL;
+
 	keep_result(connection, NULL);
 	connection->patience_ms = 0;
 	connection->has_answered = false;
-	if (connection->conn)
-	{
-		PQfinish(connection->conn);
-		connection->conn = NULL;
-		ReleaseExternalFD();
-	}
+	hang_up(connection);
 	if (connection->has_seat)
 		by_seat_leave(connection->cluster);
 	connection->has_seat = false;
@@ -372,6 +459,14 @@ by_connection_command(ByConnection *connection, const char *sql)
 {
 	by_connection_send(connection, sql);
 	(void) receive_all(connection);
+}
+
+/* Measures the round trip anew. */
+void
+by_connection_ping(ByConnection *connection)
+{
+	connection->round_trip_ms = DBL_MAX;
+	by_connection_command(connection, "SELECT");
 }
 
 /* Only binary results are worth the bytes of the extended protocol. */

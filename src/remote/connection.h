@@ -9,6 +9,7 @@
 #define BY_REMOTE_CONNECTION_H
 
 #include "datatype/timestamp.h"
+#include "lib/ilist.h"
 #include "lib/stringinfo.h"
 #include "libpq-fe.h"
 
@@ -26,6 +27,8 @@
 typedef struct ByConnection
 {
 	PGconn *conn;
+	dlist_node link;  /* in the list of those that are open */
+	PGcancel *cancel; /* NULL until it has logged in */
 	PGresult *result; /* the latest; freed by the next call */
 	uint64 signature; /* of the login */
 	uint32 cluster;
@@ -35,7 +38,7 @@ typedef struct ByConnection
 	int64 bytes;	   /* both ways, since the owner last zeroed it */
 	int64 patience_ms; /* beyond network_timeout, for silent remote work */
 	TimestampTz sent_at;
-	double round_trip_ms; /* the quickest answer so far */
+	double round_trip_ms; /* the quickest answer since the last ping */
 
 	bool has_answered; /* a statement, and not just the login */
 
@@ -56,6 +59,7 @@ extern PGresult *by_connection_query(ByConnection *connection, const char *sql,
 extern void by_connection_send(ByConnection *connection, const char *sql);
 extern PGresult *by_connection_next_result(ByConnection *connection);
 extern double by_connection_elapsed_ms(const ByConnection *connection);
+extern void by_connection_ping(ByConnection *connection);
 extern void by_connection_sleep(ByConnection *connection, TimestampTz until);
 extern void by_connection_expect(const ByConnection *connection,
 								 bool condition);

@@ -145,6 +145,10 @@ next_batch_rows(const ByCursor *cursor, const Batch *last)
 	if (limit_ms > 0)
 		growth = Min(growth,
 					 limit_ms * TIME_LIMIT_SHARE / Max(last->busy_ms, 0.001));
+
+	/* A batch that cannot shrink may only seem slow, over a link that lags. */
+	if (last->rows == 1 && growth < 2)
+		by_connection_ping(cursor->connection);
 	return (int64) ((double) last->rows * growth);
 }
 
@@ -183,7 +187,7 @@ pay_for_bandwidth(const ByCursor *cursor, int64 bytes)
 		if (speak_at >= paid_until)
 			break;
 		by_connection_sleep(cursor->connection, speak_at);
-		by_connection_command(cursor->connection, "SELECT");
+		by_connection_ping(cursor->connection);
 	}
 	if (by_load_bandwidth_kb == bandwidth_kb)
 		by_connection_sleep(cursor->connection, paid_until);
