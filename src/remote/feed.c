@@ -143,7 +143,8 @@ packed_rows_sql(const ByFeedRequest *request)
 
 /*
  * Cuts long rows into parts, of which the last has the flags and the hash.
- * That bounds the size of a piece, whatever the sample has missed.
+ * That bounds the size of a piece, whatever the sample has missed.  Without
+ * the OFFSET, a window would hold the whole row for each part.
  */
 static char *
 split_rows_sql(const char *source, int max_bytes, bool has_hash)
@@ -151,7 +152,7 @@ split_rows_sql(const char *source, int max_bytes, bool has_hash)
 	char *is_last = psprintf("CASE WHEN p>length(v)-%d THEN", max_bytes);
 
 	return psprintf(
-		"(SELECT substr(v,p+1,%d)v,%s f END f%s FROM(SELECT*,generate_series(0,length(v),%d)p FROM %s)s)s",
+		"(SELECT substr(v,p+1,%d)v,%s f END f%s FROM(SELECT*,generate_series(0,length(v),%d)p FROM %s)s OFFSET 0)s",
 		max_bytes, is_last, has_hash ? psprintf(",%s h END h", is_last) : "",
 		max_bytes, source);
 }

@@ -198,6 +198,40 @@ subtest 'indexes behind a view' => sub {
 	$local->hit_ok('SELECT b FROM lookup WHERE a = 99');
 };
 
+subtest 'partition keys' => sub {
+	$remote->sql(<<~'EOF');
+		CREATE TABLE events (day int, kind text, n int, m int) PARTITION BY RANGE (day);
+		CREATE TABLE early PARTITION OF events FOR VALUES FROM (0) TO (9) PARTITION BY LIST (lower(kind));
+		CREATE TABLE recent PARTITION OF events DEFAULT PARTITION BY HASH (n);
+		CREATE TABLE early_all PARTITION OF early DEFAULT;
+		CREATE TABLE recent_all PARTITION OF recent FOR VALUES WITH (MODULUS 1, REMAINDER 0);
+		CREATE INDEX "a USING b (c" ON recent_all (n, m);
+		CREATE ACCESS METHOD hash_2 TYPE INDEX HANDLER hashhandler;
+		CREATE OPERATOR CLASS ints DEFAULT FOR TYPE int USING hash_2
+			AS OPERATOR 1 =, FUNCTION 1 hashint4(int);
+		CREATE INDEX ON early_all USING hash_2 (m);
+		INSERT INTO events SELECT n % 20, 'kind', n, n FROM generate_series(1, 100) n;
+		CREATE VIEW over_events AS TABLE events;
+		EOF
+	for my $table (qw(events over_events))
+	{
+		$pair->import_tables($table);
+		$local->load($table);
+		is( $local->sql(
+				<<~"EOF"), <<~'EOF' =~ s/\n\z//r, "are indexes of $table");
+			SELECT DISTINCT unnest(indexes) FROM bypass_yield.objects o
+			JOIN bypass_yield.manifest m ON m.copy = o.copy
+			WHERE relation = '$table'::regclass ORDER BY 1
+			EOF
+			USING btree (day)
+			USING btree (lower(kind))
+			USING btree (n, m)
+			USING hash_2 (m)
+			EOF
+		$local->hit_ok("SELECT n FROM $table WHERE day = 3");
+	}
+};
+
 subtest 'volatile views' => sub {
 	$remote->sql(<<~'EOF');
 		CREATE SEQUENCE tickets;

@@ -5,6 +5,7 @@ export BY_REGRESS_OPTS = $(SUITE_OPTS)
 
 UNIT_TESTS = $(wildcard test/unit/*_test.c)
 UNIT_SUPPORT = $(filter-out $(UNIT_TESTS),$(wildcard test/unit/*.c src/policy/*.c))
+TEST_MODULES = $(patsubst test/%.c,.build/%.so,$(wildcard test/modules/*.c))
 TESTS = $(sort $(wildcard test/t/*.pl)) $(sort $(wildcard test/sql/*.sql)) \
 	$(sort $(wildcard test/specs/*.spec)) $(UNIT_TESTS)
 
@@ -20,6 +21,10 @@ BUILD = $(MAKE) -s --no-print-directory -j2 all .build/bin/relay
 .build/bin/relay: test/relay/relay.c
 	mkdir -p $(@D)
 	$(CC) $(PROGRAM_FLAGS) -o $@ $<
+
+.build/modules/%.so: test/modules/%.c
+	mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(CPPFLAGS) $(CFLAGS_SL) -shared -o $@ $<
 
 .build/unit/%.o: %.c $(wildcard test/unit/*.h src/policy/*.h)
 	mkdir -p $(@D)
@@ -38,7 +43,8 @@ soak: export BY_SOAK_SECONDS ?= 600
 
 test fuzz soak:
 	@test/tools/need test
-	@$(BUILD) $(patsubst test/unit/%.c,.build/bin/%,$(filter %_test.c,$(TESTS)))
+	@$(BUILD) $(TEST_MODULES) \
+		$(patsubst test/unit/%.c,.build/bin/%,$(filter %_test.c,$(TESTS)))
 	@test/tools/sandbox $@ test/tools/run-tests $(TESTS)
 
 demo bench:
