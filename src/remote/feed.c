@@ -24,6 +24,10 @@
 /* Rows that were not counted are taken to be at least this many. */
 #define MIN_ESTIMATED_ROWS 1024
 
+/* What packing adds to a row's time, and to that of the cheapest rows. */
+#define PACKING_MS_PER_ROW 0.002
+#define MAX_PACKING_SLOWDOWN 8
+
 enum
 {
 	PIECE_VALUES,
@@ -302,11 +306,12 @@ by_feed_total(const ByFeed *feed, ByFingerprint *fingerprint)
 	fingerprint->content = feed->content_hash;
 }
 
-/* Likewise: the time that the remote took to produce the rows. */
+/* Likewise: the time that the remote took to produce the rows, unpacked. */
 double
 by_feed_remote_ms(const ByFeed *feed)
 {
-	return feed->remote_ms;
+	return Max(feed->remote_ms - (double) feed->rows * PACKING_MS_PER_ROW,
+			   feed->remote_ms / MAX_PACKING_SLOWDOWN);
 }
 
 static void

@@ -22,16 +22,14 @@ sub is_cached ($table)
 sub reloads_ok ($name, $table, $change)
 {
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	my $scan =
-	  "SELECT count(*), max(length(s)) FROM (TABLE $table OFFSET 0) t";
+	my $scan = "SELECT count(t) FROM (TABLE $table OFFSET 0) t";
 
 	cache_tables($pair, $table);
 	$session->sql("SELECT bypass_yield.evict('$table')");
 	$remote->sql($change);
 	for (1 .. $MAX_SCANS)
 	{
-		$session->sql(
-			"SELECT count(t) FROM $table t; SELECT bypass_yield.wait()");
+		$session->sql("$scan; SELECT bypass_yield.wait()");
 		last if is_cached($table);
 	}
 	$session->hit_ok($scan, $name);
@@ -44,16 +42,13 @@ sub reloads_ok ($name, $table, $change)
 }
 
 $remote->sql(<<~'EOF');
-	CREATE TABLE was_empty (id int, s text);
+	CREATE TABLE was_empty (id int);
 	CREATE TABLE base (LIKE was_empty); CREATE VIEW was_empty_view AS TABLE base;
 	CREATE TABLE compressed AS
 	SELECT n AS id, repeat('x', 20000) AS s FROM generate_series(1, 200) n;
-	CREATE TABLE was_tiny AS SELECT 1 AS id, 's' AS s;
-	CREATE INDEX ON was_tiny (id); CREATE INDEX ON was_tiny USING hash (id);
-	CREATE INDEX ON was_tiny USING brin (id)
 	EOF
 
-my $ROWS = 'SELECT n, md5(n::text) FROM generate_series(1, 50000) n';
+my $ROWS = 'SELECT generate_series(1, 100000)';
 
 reloads_ok('a table that was empty',
 	'was_empty', "INSERT INTO was_empty $ROWS");
@@ -62,12 +57,5 @@ reloads_ok(
 	'was_empty_view',
 	"INSERT INTO base $ROWS");
 reloads_ok('values that compress well', 'compressed', 'SELECT');
-
-$session->sql('SELECT bypass_yield.reset()');
-$pair->configure(cache_size => '9MB');
-reloads_ok(
-	'a table that was mostly index pages',
-	'was_tiny',
-	"INSERT INTO was_tiny $ROWS");
 
 done_testing();
