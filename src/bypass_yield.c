@@ -13,10 +13,11 @@
 #include "utils/guc.h"
 
 #include "query/consumer.h"
+#include "query/intercept.h"
 #include "query/memo.h"
+#include "query/reads.h"
 #include "query/start.h"
 #include "query/transaction.h"
-#include "query/writes.h"
 #include "state/labels.h"
 #include "state/policy_settings.h"
 #include "store/guard.h"
@@ -53,6 +54,7 @@ _PG_init(void)
 	by_memo_init();
 	by_consumer_init();
 	by_transaction_init();
-	by_writes_init();
+	by_reads_init();
+	by_intercept_init();
 	by_start_init();
 }

@@ -13,7 +13,6 @@
 #include "catalog/pg_foreign_server.h"
 #include "commands/defrem.h"
 #include "executor/executor.h"
-#include "nodes/pathnodes.h"
 #include "nodes/plannodes.h"
 #include "parser/parse_relation.h"
 #include "utils/acl.h"
@@ -78,25 +77,6 @@ by_drop_permissions(PlannedStmt *statement)
 	statement->permInfos = NIL;
 }
 
-/* InvalidOid for the current user.  A member has its parent's. */
-static inline Oid
-by_result_user(const PlannedStmt *statement, int index)
-{
-	RangeTblEntry *entry = list_nth(statement->rtable, index - 1);
-	ListCell *cell;
-
-	if (entry->perminfoindex != 0)
-		return getRTEPermissionInfo(statement->permInfos, entry)->checkAsUser;
-	foreach(cell, statement->appendRelations)
-	{
-		const AppendRelInfo *member = lfirst_node(AppendRelInfo, cell);
-
-		if ((int) member->child_relid == index)
-			return by_result_user(statement, (int) member->parent_relid);
-	}
-	return InvalidOid;
-}
-
 #else
 
 #define by_owns_relation(oid, role) pg_class_ownercheck(oid, role)
@@ -136,23 +116,16 @@ by_drop_permissions(PlannedStmt *statement)
 {
 }
 
-static inline Oid
-by_result_user(const PlannedStmt *statement, int index)
-{
-	return list_nth_node(RangeTblEntry, statement->rtable, index - 1)
-		->checkAsUser;
-}
-
 #endif
-
-#define by_prunes_at_run_time(append) ((append)->part_prune_info != NULL)
 
 /* Only since 17 can an extension's wait events have names. */
 #if PG_VERSION_NUM >= 170000
 #define by_wait_event(name) WaitEventExtensionNew(name)
+#define BY_TIMEOUTS STATEMENT_TIMEOUT, TRANSACTION_TIMEOUT
 #define by_create_wait_event_set(nevents) CreateWaitEventSet(NULL, nevents)
 #else
 #define by_wait_event(name) PG_WAIT_EXTENSION
+#define BY_TIMEOUTS STATEMENT_TIMEOUT
 #define by_create_wait_event_set(nevents)                                     \
 	CreateWaitEventSet(TopMemoryContext, nevents)
 #endif

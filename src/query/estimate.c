@@ -12,6 +12,7 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/xact.h"
 #include "catalog/pg_class.h"
 #include "parser/parsetree.h"
 #include "utils/syscache.h"
@@ -175,14 +176,44 @@ misses_remote_index(const ByRoute *route, const ByEvidence *evidence)
 		   is_far_slower(cost_of_plan(plan), evidence->timing.bypass);
 }
 
+static bool
+reads_by_index(const Plan *plan)
+{
+	return plan != NULL &&
+		   (IsA(plan, IndexScan) || IsA(plan, IndexOnlyScan) ||
+			IsA(plan, BitmapHeapScan) || reads_by_index(outerPlan(plan)) ||
+			reads_by_index(innerPlan(plan)));
+}
+
+/*
+ * A serializable transaction's check takes a predicate lock on the whole
+ * remote table, as a bypass would only if it read all of it.
+ */
+static bool
+would_widen_locks(const ByRoute *route, const ByEvidence *evidence)
+{
+	const PlannedStmt *plan;
+
+	if (!IsolationIsSerializable() ||
+		route->reason.cause == BY_CAUSE_CHECKED ||
+		route->reason.cause == BY_CAUSE_IMMUTABLE)
+		return false;
+	plan = by_local_plan(route);
+	return evidence->lacking_index.cause != BY_CAUSE_NONE || plan == NULL ||
+		   plan->subplans != NIL || reads_by_index(plan->planTree);
+}
+
 /* If so, sets the reason.  The copies have been claimed. */
 bool
 by_estimate_prefers_remote(ByRoute *route, const ByEvidence *evidence)
 {
 	const ByTiming *timing = &evidence->timing;
 
-	if (evidence->lacking_index.cause != BY_CAUSE_NONE &&
-		misses_remote_index(route, evidence))
+	if (would_widen_locks(route, evidence))
+		by_route_bypass(route, BY_CAUSE_SERIALIZABLE,
+						by_route_table(route, 0));
+	else if (evidence->lacking_index.cause != BY_CAUSE_NONE &&
+			 misses_remote_index(route, evidence))
 		route->reason = evidence->lacking_index;
 	else if (!is_far_slower(timing->hit, timing->bypass))
 		return false;

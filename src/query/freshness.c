@@ -122,7 +122,8 @@ judge_leg(const ByRoute *route, ByLeg *leg, const ByTable *table, Clock clock)
 		by_transaction_comparison(leg->copy.relation);
 
 	leg->is_read_for_write =
-		is_within(table->read_for_write_at[IsTransactionBlock()], clock,
+		!XactReadOnly &&
+		is_within(table->read_for_write_at[route->is_in_block], clock,
 				  READ_FOR_WRITE_MS);
 
 	/*

@@ -29,11 +29,9 @@
 #include "query/estimate.h"
 #include "query/hit.h"
 #include "query/meter.h"
-#include "query/precedence.h"
 #include "query/reads.h"
 #include "query/transaction.h"
 #include "query/wait.h"
-#include "query/writes.h"
 
 /* A slow hit has few rows.  After these, the clock is read now and then. */
 #define TIMED_ROWS 128
@@ -65,11 +63,12 @@ typedef struct Hit
 
 	ForeignScanState *fallback;
 	ForeignScanState *reserve; /* started, in case it has to be the fallback */
-	Portal portal;
+	char *cursor; /* the name of the portal that it was started in */
 	dlist_node link;
 	MemoryContextCallback unlink;
 } Hit;
 
+/* Those of cursors, until their memory goes. */
 static dlist_head open_hits = DLIST_STATIC_INIT(open_hits);
 
 /* The ForeignScan with nothing to do but fetch rows. */
@@ -85,10 +84,6 @@ start_foreign_scan(const Hit *hit, int eflags)
 	scan->scan.plan.targetlist = scan->scan.plan.qual =
 		scan->scan.plan.initPlan = scan->fdw_recheck_quals = NIL;
 	scan->scan.plan.async_capable = false;
-
-	if (!(eflags & EXEC_FLAG_EXPLAIN_ONLY))
-		by_precedence_connect(by_route_table(hit->route, 0)->relation,
-							  hit->route->user, false);
 
 	/* A cursor may be read by another role than the one that opened it. */
 	GetUserIdAndSecContext(&user, &security_context);
@@ -117,20 +112,22 @@ forget_hit(void *arg)
 static void
 remember_hit(Hit *hit, const EState *estate)
 {
-	hit->portal = ActivePortal;
+	if (ActivePortal == NULL || ActivePortal->name[0] == '\0')
+		return;
+	hit->cursor = pstrdup(ActivePortal->name);
 	hit->unlink = (MemoryContextCallback){forget_hit, hit};
 	MemoryContextRegisterResetCallback(estate->es_query_cxt, &hit->unlink);
 	dlist_push_head(&open_hits, &hit->link);
 }
 
 static void
-start_reserve(Hit *hit)
+start_reserve(Hit *hit, Portal portal)
 {
 	MemoryContext caller =
 		MemoryContextSwitchTo(hit->node.ss.ps.state->es_query_cxt);
 	ResourceOwner owner = CurrentResourceOwner;
 
-	CurrentResourceOwner = hit->portal->resowner;
+	CurrentResourceOwner = portal->resowner;
 	PG_TRY();
 	{
 		hit->reserve = start_foreign_scan(hit, 0);
@@ -157,11 +154,14 @@ by_hit_prepare_cursors(void)
 	dlist_foreach(iter, &open_hits)
 	{
 		Hit *hit = dlist_container(Hit, link, iter.cur);
+		Portal portal = GetPortalByName(hit->cursor);
 
-		if (hit->portal && hit->portal->status == PORTAL_READY &&
-			hit->portal->resowner && !hit->fallback && !hit->reserve &&
+		/* The memory of a query that has failed may outlast its relations. */
+		if (portal && portal->status == PORTAL_READY && portal->queryDesc &&
+			portal->queryDesc->estate == hit->node.ss.ps.state &&
+			!hit->fallback && !hit->reserve &&
 			by_transaction_has_written(hit->route->scan->fs_server))
-			start_reserve(hit);
+			start_reserve(hit, portal);
 	}
 }
 
@@ -259,7 +259,8 @@ start_running(Hit *hit)
 	MemoryContext caller =
 		MemoryContextSwitchTo(hit->node.ss.ps.state->es_query_cxt);
 
-	if (!hit->is_replay && by_writes_reach(hit->route->scan->fs_server))
+	if (!hit->is_replay &&
+		by_transaction_has_written(hit->route->scan->fs_server))
 	{
 		by_local_stop(&hit->local);
 		by_route_bypass(hit->route, BY_CAUSE_OWN_WRITE, NULL);
@@ -411,7 +412,6 @@ end(CustomScanState *node)
 	by_meter_finish(hit->meter);
 	if (hit->fallback || hit->reserve)
 		ExecEndForeignScan(hit->fallback ? hit->fallback : hit->reserve);
-	hit->portal = NULL;
 }
 
 static void

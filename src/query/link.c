@@ -236,7 +236,7 @@ by_link_query(PGconn *conn, const char *sql, int nparams,
 
 /*
  * Runs a query for one short value, in one round trip.  A failure leaves the
- * remote transaction as it was.  A limit of zero is none.
+ * remote transaction as it was.
  */
 ByAnswer
 by_link_ask(PGconn *conn, const char *sql, double limit_ms)
@@ -302,18 +302,6 @@ by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan)
 		link->used_in = transaction_number;
 	}
 	return bytes;
-}
-
-bool
-by_link_has_connected(Oid mapping)
-{
-	return link_for(mapping)->has_connected;
-}
-
-bool
-by_link_is_in_transaction(Oid mapping)
-{
-	return link_for(mapping)->used_in == transaction_number;
 }
 
 /*

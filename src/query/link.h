@@ -25,8 +25,6 @@ extern PGresult *by_link_query(PGconn *conn, const char *sql, int nparams,
 							   const char *const *params, int64 *bytes);
 
 extern int by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan);
-extern bool by_link_has_connected(Oid mapping);
-extern bool by_link_is_in_transaction(Oid mapping);
 extern void by_link_note_login(Oid mapping);
 extern TimestampTz by_link_logged_in_at(Oid mapping);
 extern void by_link_end_transaction(void);

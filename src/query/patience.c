@@ -3,12 +3,13 @@
  * patience.c
  *	  Whether a scan should wait for a check, a refresh or a load.
  *
- * A scan may always wait for as long as its own bypass would take.  Any more
- *is a debt of its table, which only time without waiting pays off, and which
- *has a limit.  Time that is worth the bytes that it saves counts for less than
- *itself, which bounds a lasting workload at 2.3 times its time without the
- *cache.  Time that is not counts five-fold, which bounds it at 1.2, and is
- *allowed only for a short check: that is how an occasional reader gets to hit.
+ * A scan may wait for as long as its own bypass would take.  Any more is a
+ * debt of its table, which has a limit, and which only time without waiting
+ * pays off.  Time that is worth the bytes that it saves counts for less than
+ * itself, which bounds a lasting workload at 2.3 times its time without the
+ * cache.  Time that is not counts five-fold, which bounds it at 1.2, and is
+ * allowed only for a short check: that is how an occasional reader gets to
+ * hit.  A wait that ends in a bypass counts five-fold in full.
  *
  *-------------------------------------------------------------------------
  */
@@ -18,6 +19,7 @@
 #include "utils/timeout.h"
 #include "utils/timestamp.h"
 
+#include "compat.h"
 #include "query/patience.h"
 #include "state/queue.h"
 #include "state/registry.h"
@@ -63,19 +65,22 @@ free_ms(const ByRoute *route)
 	return Max(route->own_bypass.ms - route->waited_ms, 0);
 }
 
-/* How much longer than its bypass the step may be expected to take. */
+/* How long the step may be expected to take. */
 static double
-affordable_excess_ms(const ByRoute *route, const ByTable *table,
-					 double limit_ms, TimestampTz now)
+affordable_ms(const ByRoute *route, const ByTable *table, double limit_ms,
+			  TimestampTz now)
 {
 	double credit_ms =
-		Max(limit_ms - Max(ms_between(now, table->waits_paid_until), 0), 0);
+		limit_ms - Max(ms_between(now, table->waits_paid_until), 0);
 	double paid_ms = Min(worth_ms(route), credit_ms / PAID_WEIGHT);
 	double unpaid_ms = (credit_ms - paid_ms * PAID_WEIGHT) / UNPAID_WEIGHT;
 
+	/* Waits that led to no hit can outweigh even a long bypass. */
+	if (credit_ms < 0)
+		return Max(free_ms(route) + credit_ms, 0);
 	if (route->reason.cause != BY_CAUSE_CHECK_DUE)
-		return paid_ms;
-	return paid_ms + Min(unpaid_ms, limit_ms * UNPAID_SHARE);
+		unpaid_ms = 0;
+	return free_ms(route) + paid_ms + Min(unpaid_ms, limit_ms * UNPAID_SHARE);
 }
 
 /* Needs the lock. */
@@ -95,18 +100,35 @@ by_patience_charge(const ByRoute *route, ByTable *table, double waited_ms,
 									  (int64) ((waited_ms + debt_ms) * 1000));
 }
 
-/* Leaves most of the statement's time, and enough for two bypasses. */
-static double
-time_to_spare_ms(const ByRoute *route, TimestampTz now)
+/* For a scan that has waited and is bypassed after all.  Needs the lock. */
+void
+by_patience_charge_waste(ByTable *table, double waited_ms, TimestampTz now)
 {
-	TimestampTz start = get_timeout_start_time(STATEMENT_TIMEOUT);
-	TimestampTz finish = get_timeout_finish_time(STATEMENT_TIMEOUT);
+	table->waits_paid_until =
+		Max(table->waits_paid_until,
+			now + (int64) (waited_ms * UNPAID_WEIGHT * 1000));
+}
 
-	if (!get_timeout_active(STATEMENT_TIMEOUT))
-		return PG_INT32_MAX;
-	return Min(ms_between(start, finish) * TIMEOUT_SHARE -
-				   ms_between(start, now),
-			   ms_between(now, finish) - 2 * route->own_bypass.ms);
+/* Leaves most of any time-out, and enough for two bypasses of this length. */
+double
+by_patience_time_to_spare_ms(double bypass_ms)
+{
+	static const TimeoutId timeouts[] = {BY_TIMEOUTS};
+	TimestampTz now = GetCurrentTimestamp();
+	double spare_ms = PG_INT32_MAX;
+
+	for (int i = 0; i < (int) lengthof(timeouts); i++)
+	{
+		TimestampTz start = get_timeout_start_time(timeouts[i]);
+		TimestampTz finish = get_timeout_finish_time(timeouts[i]);
+
+		if (!get_timeout_active(timeouts[i]))
+			continue;
+		spare_ms = Min(spare_ms, ms_between(start, finish) * TIMEOUT_SHARE -
+									 ms_between(start, now));
+		spare_ms = Min(spare_ms, ms_between(now, finish) - 2 * bypass_ms);
+	}
+	return spare_ms;
 }
 
 /* Sets the step's limit, and says whether it is expected to end in time. */
@@ -114,18 +136,19 @@ static bool
 afford(ByRoute *route, const ByTable *table, double limit_ms, TimestampTz now)
 {
 	ByStep *step = &route->step;
-	double excess_ms = affordable_excess_ms(route, table, limit_ms, now);
+	double allowed_ms = affordable_ms(route, table, limit_ms, now);
+
+	/* Even the shortest check may be held up by a busy machine. */
+	double hoped_ms = route->reason.cause == BY_CAUSE_CHECK_DUE
+						  ? Max(allowed_ms, limit_ms * UNPAID_SHARE)
+						  : allowed_ms;
 
 	step->paid_until = table->waits_paid_until;
-	step->limit_ms = Min(Max(OVERRUN_FACTOR * (free_ms(route) + excess_ms),
-							 route->reason.cause == BY_CAUSE_CHECK_DUE
-								 ? OVERRUN_FACTOR * limit_ms * UNPAID_SHARE
-								 : 0),
-						 2 * free_ms(route) + limit_ms);
-	step->limit_ms = Min(step->limit_ms, time_to_spare_ms(route, now));
+	step->limit_ms =
+		Min(Min(OVERRUN_FACTOR * hoped_ms, 2 * free_ms(route) + limit_ms),
+			by_patience_time_to_spare_ms(route->own_bypass.ms));
 	return step->limit_ms >= 1 &&
-		   step->expected_ms <=
-			   Min(free_ms(route) + excess_ms, step->limit_ms);
+		   step->expected_ms <= Min(allowed_ms, step->limit_ms);
 }
 
 /*
@@ -136,18 +159,17 @@ static bool
 plan_load(ByRoute *route, const ByTable *table, TimestampTz now)
 {
 	double elapsed_ms = ms_between(table->load_chosen_at, now);
-	double affordable_ms =
-		free_ms(route) + worth_ms(route) * LOAD_WORTH_FACTOR;
+	double allowed_ms = free_ms(route) + worth_ms(route) * LOAD_WORTH_FACTOR;
 	ByStep *step = &route->step;
 
 	step->kind = BY_STEP_AWAIT_LOAD;
 	step->expected_ms =
 		Max(table->load_expected_ms - elapsed_ms, elapsed_ms / 2);
 	step->limit_ms =
-		Min(Min(OVERRUN_FACTOR * affordable_ms, by_load_wait_ms - elapsed_ms),
-			time_to_spare_ms(route, now));
+		Min(Min(OVERRUN_FACTOR * allowed_ms, by_load_wait_ms - elapsed_ms),
+			by_patience_time_to_spare_ms(route->own_bypass.ms));
 	return table->load_expected_ms <= by_load_wait_ms && step->limit_ms >= 1 &&
-		   step->expected_ms <= affordable_ms;
+		   step->expected_ms <= allowed_ms;
 }
 
 static bool

@@ -13,5 +13,8 @@
 extern bool by_patience_plan(ByRoute *route);
 extern void by_patience_charge(const ByRoute *route, ByTable *table,
 							   double waited_ms, TimestampTz now);
+extern void by_patience_charge_waste(ByTable *table, double waited_ms,
+									 TimestampTz now);
+extern double by_patience_time_to_spare_ms(double bypass_ms);
 
 #endif /* BY_QUERY_PATIENCE_H */

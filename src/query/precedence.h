@@ -8,8 +8,7 @@
 #ifndef BY_QUERY_PRECEDENCE_H
 #define BY_QUERY_PRECEDENCE_H
 
-extern void by_precedence_init(void);
-extern void by_precedence_connect(Oid relation, Oid user, bool may_go_unused);
-extern void by_precedence_connect_members(Oid relation, Oid user);
+extern void by_with_precedence(Oid server, void (*connect)(void *arg),
+							   void *arg);
 
 #endif /* BY_QUERY_PRECEDENCE_H */

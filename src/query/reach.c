@@ -15,12 +15,12 @@
 #include "utils/timestamp.h"
 
 #include "query/link.h"
-#include "query/precedence.h"
 #include "query/reach.h"
 #include "state/foreign.h"
 #include "state/journal.h"
 
 #define REMEMBERED_ANSWERS 256
+#define QUESTION_LIMIT_MS 10000
 
 typedef struct Answer
 {
@@ -37,17 +37,20 @@ static Answer answers[REMEMBERED_ANSWERS];
  * meet, or one side comes to a function, which could do anything.
  */
 static char *
-reach_sql(const char *read_name, const char *written_name)
+reach_sql(const char *read_name, const char *written_name, ByWriteKind kind)
 {
 	return psprintf(
 		"WITH RECURSIVE r(o,w)AS(VALUES(%s::regclass::oid,false),(%s::regclass::oid,true)UNION SELECT b,w FROM r,LATERAL("
 		"SELECT inhrelid FROM pg_inherits WHERE inhparent=o"
 		" UNION SELECT CASE refclassid WHEN 1259 THEN refobjid ELSE 0 END FROM pg_depend WHERE refclassid IN(1255,1259)AND(classid,objid)IN("
 		"SELECT tableoid,oid FROM pg_rewrite WHERE ev_class=o UNION SELECT tableoid,oid FROM pg_policy WHERE polrelid=o AND NOT w)"
-		"UNION SELECT conrelid FROM pg_constraint WHERE w AND confrelid=o AND concat(confdeltype,confupdtype)~'[cnd]'"
+		"UNION SELECT conrelid FROM pg_constraint WHERE w AND confrelid=o %s"
 		"UNION SELECT 0 FROM pg_trigger WHERE w AND tgrelid=o AND NOT tgisinternal)e(b))"
 		"SELECT count(DISTINCT o)<count(*)OR min(o)=0 x FROM r",
-		quote_literal_cstr(read_name), quote_literal_cstr(written_name));
+		quote_literal_cstr(read_name), quote_literal_cstr(written_name),
+		kind == BY_WRITE_CASCADES
+			? ""
+			: "AND concat(confdeltype,confupdtype)~'[cnd]'");
 }
 
 static bool
@@ -58,11 +61,10 @@ ask(const ByTableKey *read, Oid user, const char *sql)
 
 	if (!OidIsValid(by_server_of(read->relation)))
 		return true;
-	by_precedence_connect(read->relation, user, false);
 	conn = by_link_open(read->relation, user);
 	if (conn == NULL)
 		return true;
-	answer = by_link_ask(conn, sql, 0);
+	answer = by_link_ask(conn, sql, QUESTION_LIMIT_MS);
 	by_journal_count_validation(answer.bytes);
 	return answer.text[0] != 'f';
 }
@@ -70,9 +72,9 @@ ask(const ByTableKey *read, Oid user, const char *sql)
 /* When in doubt, it may. */
 bool
 by_write_may_reach(const ByTableKey *read, Oid user, const char *read_name,
-				   const char *written_name)
+				   const char *written_name, ByWriteKind kind)
 {
-	char *sql = reach_sql(read_name, written_name);
+	char *sql = reach_sql(read_name, written_name, kind);
 	uint64 question = hash_bytes_extended((unsigned char *) sql,
 										  (int) strlen(sql), read->mapping);
 	Answer *answer = &answers[question % REMEMBERED_ANSWERS];

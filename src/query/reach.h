@@ -10,8 +10,15 @@
 
 #include "state/shared.h"
 
+typedef enum ByWriteKind
+{
+	BY_WRITE_ADDS_ROWS,
+	BY_WRITE_CHANGES_ROWS, /* or removes them */
+	BY_WRITE_CASCADES	   /* to all tables that refer to its own */
+} ByWriteKind;
+
 extern bool by_write_may_reach(const ByTableKey *read, Oid user,
-							   const char *read_name,
-							   const char *written_name);
+							   const char *read_name, const char *written_name,
+							   ByWriteKind kind);
 
 #endif /* BY_QUERY_REACH_H */

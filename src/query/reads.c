@@ -19,7 +19,6 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "query/reach.h"
 #include "query/reads.h"
 #include "query/reread.h"
 #include "query/transaction.h"
@@ -29,6 +28,10 @@
 /* Beyond this many statements in a transaction, only copies are compared. */
 #define MAX_STATEMENTS 64
 
+/* So few rows cost less to read again than the table does to check. */
+#define FEW_ROWS 100
+#define MANY_ROWS 100000
+
 /* A table as this transaction has read it, from one copy or from none. */
 typedef struct TableRead
 {
@@ -37,7 +40,8 @@ typedef struct TableRead
 	uint32 endpoint;
 	uint64 signature;
 	char *remote_name;
-	bool was_marked; /* as read for a write, which this renews */
+	bool was_in_block[2]; /* as the marks that its scans have looked at */
+	bool was_marked;	  /* as read for a write, which this renews */
 
 	ByCopy copy; /* zero unless a hit on it has yet to be vouched for */
 	List *check_columns;
@@ -97,8 +101,13 @@ by_reads_note_scan(const ByRoute *route)
 		return;
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	for (int i = 0; i < route->shape->needs.ntables; i++)
-		read_of(by_route_table(route, i), route->user, InvalidOid)
-			->was_marked |= route->legs && route->legs[i].is_read_for_write;
+	{
+		TableRead *read =
+			read_of(by_route_table(route, i), route->user, InvalidOid);
+
+		read->was_in_block[route->is_in_block] = true;
+		read->was_marked |= route->legs && route->legs[i].is_read_for_write;
+	}
 	MemoryContextSwitchTo(caller);
 }
 
@@ -128,6 +137,7 @@ by_reads_note_hit(const ByRoute *route, ParamListInfo parameters)
 		if (leg->is_compared)
 			continue;
 		read = read_of(leg->foreign, route->user, leg->copy.relation);
+		read->was_in_block[route->is_in_block] = true;
 		if (!OidIsValid(read->copy.relation))
 		{
 			read->copy = leg->copy;
@@ -153,24 +163,27 @@ mark_as_read_for_write(const TableRead *read)
 
 	by_lock(LW_EXCLUSIVE);
 	table = by_table_find(&read->key);
-	if (table)
-		table->read_for_write_at[IsTransactionBlock()] = GetCurrentTimestamp();
+	for (int i = 0; table && i < (int) lengthof(read->was_in_block); i++)
+	{
+		if (read->was_in_block[i])
+			table->read_for_write_at[i] = GetCurrentTimestamp();
+	}
 	by_unlock();
 }
 
-static bool
-statements_still_hold(const TableRead *read)
+static ByRereading
+reread_statements(const TableRead *read, int max_rows)
 {
+	ByRereading outcome =
+		read->lacks_statements ? BY_REREAD_UNKNOWN : BY_REREAD_SAME;
 	ListCell *cell;
 
-	if (read->lacks_statements)
-		return false;
 	foreach(cell, read->statements)
 	{
-		if (!by_reread_agrees(lfirst(cell)))
-			return false;
+		if (outcome == BY_REREAD_SAME)
+			outcome = by_reread(lfirst(cell), max_rows);
 	}
-	return true;
+	return outcome;
 }
 
 static bool
@@ -184,30 +197,65 @@ copy_still_holds(const TableRead *read)
 	if (comparison)
 		return comparison->matches;
 	return leg.foreign && leg.foreign->signature == read->signature &&
-		   by_verify_at_any_cost(&leg, read->user);
+		   by_verify_for_write(&leg, read->user);
 }
 
 static void
+mark_as_vouched_for(TableRead *read)
+{
+	read->copy.relation = InvalidOid;
+	read->statements = NIL;
+	read->lacks_statements = false;
+}
+
+/*
+ * The cheapest proof first.  Rows that differ do not settle it, since SQL may
+ * leave the choice of them to the plan.
+ */
+static void
 vouch_for(TableRead *read)
 {
-	if (!statements_still_hold(read) && !copy_still_holds(read))
+	if (reread_statements(read, FEW_ROWS) != BY_REREAD_SAME &&
+		!copy_still_holds(read) &&
+		reread_statements(read, MANY_ROWS) != BY_REREAD_SAME)
 		ereport(
 			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 			errmsg(
 				"could not serialize access due to a change of remote table %s",
 				read->remote_name),
 			errdetail(
-				"This transaction has read cached rows of it that are out of date, and the statement might change rows that it has not seen."),
+				"This transaction has read cached rows of it that may be out of date, and the statement might change rows that it has not seen."),
 			errhint("The transaction might succeed if retried."));
-	read->copy.relation = InvalidOid;
-	read->statements = NIL;
-	read->lacks_statements = false;
+	mark_as_vouched_for(read);
 }
 
-/* Before an UPDATE, DELETE or TRUNCATE.  Raises an error if it must not run.
- */
+static void
+guard(TableRead *read, const char *written_name, ByWriteKind kind)
+{
+	bool is_unchecked = OidIsValid(read->copy.relation);
+	bool is_same = strcmp(read->remote_name, written_name) == 0;
+
+	/* Afterwards, the transaction's own rows would pass for a change. */
+	if (kind == BY_WRITE_ADDS_ROWS)
+	{
+		if (is_same && is_unchecked &&
+			reread_statements(read, FEW_ROWS) == BY_REREAD_SAME)
+			mark_as_vouched_for(read);
+		return;
+	}
+	if (!is_same &&
+		!((is_unchecked || read->was_marked) &&
+		  by_write_may_reach(&read->key, read->user, read->remote_name,
+							 written_name, kind)))
+		return;
+	mark_as_read_for_write(read);
+	if (is_unchecked)
+		vouch_for(read);
+}
+
+/* Raises an error if the write must not run. */
 void
-by_reads_vouch_before_write(Oid relation)
+by_reads_vouch_before_write(Oid relation, ByWriteKind kind)
 {
 	char *remote_name = tables ? by_remote_name_of(relation) : NULL;
 	uint32 endpoint;
@@ -218,19 +266,7 @@ by_reads_vouch_before_write(Oid relation)
 	endpoint = by_endpoint_of(by_server_of(relation));
 	foreach(cell, tables)
 	{
-		TableRead *read = lfirst(cell);
-		bool is_unchecked = OidIsValid(read->copy.relation);
-
-		if (read->endpoint != endpoint)
-			continue;
-		if (strcmp(read->remote_name, remote_name) == 0 || read->was_marked ||
-			(is_unchecked &&
-			 by_write_may_reach(&read->key, read->user, read->remote_name,
-								remote_name)))
-		{
-			mark_as_read_for_write(read);
-			if (is_unchecked)
-				vouch_for(read);
-		}
+		if (((TableRead *) lfirst(cell))->endpoint == endpoint)
+			guard(lfirst(cell), remote_name, kind);
 	}
 }

@@ -10,11 +10,12 @@
 
 #include "nodes/params.h"
 
+#include "query/reach.h"
 #include "query/route.h"
 
 extern void by_reads_init(void);
 extern void by_reads_note_scan(const ByRoute *route);
 extern void by_reads_note_hit(const ByRoute *route, ParamListInfo parameters);
-extern void by_reads_vouch_before_write(Oid relation);
+extern void by_reads_vouch_before_write(Oid relation, ByWriteKind kind);
 
 #endif /* BY_QUERY_READS_H */

@@ -18,13 +18,13 @@
 
 #include "query/link.h"
 #include "query/local.h"
-#include "query/precedence.h"
 #include "query/reread.h"
 #include "remote/session.h"
 #include "state/journal.h"
 #include "store/copy.h"
 
-#define MAX_ROWS 100
+/* The remote's rows are held in memory. */
+#define MAX_BYTES (16 * 1024 * 1024)
 
 /* It outlasts the executor's state and the memo, and so points into neither.
  */
@@ -36,13 +36,14 @@ struct ByRereadable
 	int ncopies;
 	ByCopy *copies;
 	ParamListInfo parameters;
-	bool has_agreed;
+	ByRereading outcome;
 };
 
 /* Of a result, whatever the order of its rows. */
 typedef struct Digest
 {
 	int64 rows;
+	int64 bytes;
 	uint64 hash;
 } Digest;
 
@@ -59,7 +60,8 @@ by_reread_keep(const ByRoute *route, ParamListInfo parameters)
 		.user = route->user,
 		.ncopies = ncopies,
 		.copies = palloc(ncopies * sizeof(ByCopy)),
-		.parameters = copyParamList(parameters)};
+		.parameters = copyParamList(parameters),
+		.outcome = BY_REREAD_UNKNOWN};
 	foreach(cell, route->shape->tables)
 		statement->relations =
 			lappend_oid(statement->relations,
@@ -138,31 +140,42 @@ text_of(Oid type, Datum value, bool isnull)
 }
 
 static uint64
-hash_value(uint64 row_hash, const char *text)
+hash_value(Digest *digest, uint64 row_hash, const char *text)
 {
+	int length = text ? (int) strlen(text) + 1 : 0;
+
+	digest->bytes += length;
 	return hash_bytes_extended((const unsigned char *) (text ? text : ""),
-							   text ? (int) strlen(text) + 1 : 0,
-							   row_hash + 1);
+							   length, row_hash + 1);
 }
 
-/* Stops one row past the limit. */
+static bool
+is_within(Digest digest, int max_rows)
+{
+	return digest.rows <= max_rows && digest.bytes <= MAX_BYTES;
+}
+
+/* Stops past the limits. */
 static Digest
-digest_copies(const ByRoute *route, ParamListInfo parameters)
+digest_copies(const ByRoute *route, ParamListInfo parameters, int max_rows)
 {
 	ByLocalScan local = {route};
 	const TupleTableSlot *slot;
 	Digest digest = {0};
 
 	by_local_start(&local, parameters, false);
-	while (digest.rows <= MAX_ROWS && (slot = by_local_next(&local)) != NULL)
+	while (is_within(digest, max_rows) &&
+		   (slot = by_local_next(&local)) != NULL)
 	{
 		uint64 row_hash = 0;
 
 		for (int i = 0; i < local.result->natts; i++)
-			row_hash = hash_value(
-				row_hash, text_of(TupleDescAttr(local.result, i)->atttypid,
-								  slot->tts_values[i], slot->tts_isnull[i]));
-		digest = (Digest){digest.rows + 1, digest.hash + row_hash};
+			row_hash =
+				hash_value(&digest, row_hash,
+						   text_of(TupleDescAttr(local.result, i)->atttypid,
+								   slot->tts_values[i], slot->tts_isnull[i]));
+		digest.rows++;
+		digest.hash += row_hash;
 	}
 	by_local_stop(&local);
 	return digest;
@@ -178,9 +191,10 @@ digest_result(const PGresult *result)
 		uint64 row_hash = 0;
 
 		for (int i = 0; i < PQnfields(result); i++)
-			row_hash = hash_value(row_hash, PQgetisnull(result, row, i)
-												? NULL
-												: PQgetvalue(result, row, i));
+			row_hash = hash_value(&digest, row_hash,
+								  PQgetisnull(result, row, i)
+									  ? NULL
+									  : PQgetvalue(result, row, i));
 		digest.hash += row_hash;
 	}
 	return digest;
@@ -196,22 +210,22 @@ remote_gives(const ByRereadable *statement, const char *const *parameters,
 	PGconn *conn;
 	Digest digest;
 
-	by_precedence_connect(relation, statement->user, false);
 	conn = by_link_open(relation, statement->user);
 	if (conn == NULL)
 		return false;
-	result = by_link_query(conn,
-						   psprintf("SELECT*FROM(%s)s LIMIT %d",
-									statement->remote.sql, MAX_ROWS + 1),
-						   count_parameters(statement), parameters, &bytes);
+	result =
+		by_link_query(conn,
+					  psprintf("SELECT*FROM(%s)s LIMIT %d",
+							   statement->remote.sql, (int) expected.rows + 1),
+					  count_parameters(statement), parameters, &bytes);
 	digest = digest_result(result);
 	PQclear(result);
 	by_journal_count_validation(bytes);
 	return digest.rows == expected.rows && digest.hash == expected.hash;
 }
 
-static bool
-compare(const ByRereadable *statement)
+static ByRereading
+compare(const ByRereadable *statement, int max_rows)
 {
 	const char **texts = palloc(count_parameters(statement) * sizeof(char *));
 	ByRoute route;
@@ -219,11 +233,11 @@ compare(const ByRereadable *statement)
 	int nest_level;
 
 	if (!restore_route(&route, statement))
-		return false;
+		return BY_REREAD_UNKNOWN;
 
 	PushActiveSnapshot(GetTransactionSnapshot());
 	nest_level = by_session_enter(by_local_traits(&route));
-	digest = digest_copies(&route, statement->parameters);
+	digest = digest_copies(&route, statement->parameters, max_rows);
 	for (int i = 0; i < count_parameters(statement); i++)
 	{
 		const ParamExternData *parameter = &statement->parameters->params[i];
@@ -234,22 +248,26 @@ compare(const ByRereadable *statement)
 	by_session_leave(nest_level);
 	PopActiveSnapshot();
 
-	return digest.rows <= MAX_ROWS && remote_gives(statement, texts, digest);
+	if (!is_within(digest, max_rows))
+		return BY_REREAD_UNKNOWN;
+	return remote_gives(statement, texts, digest) ? BY_REREAD_SAME
+												  : BY_REREAD_DIFFERENT;
 }
 
 /*
- * False also if that cannot be told cheaply.  An error on the remote is one
- * that the bypass would have met, and is raised.
+ * The remote snapshot does not move, so an outcome lasts.  An error on the
+ * remote is one that the bypass would have met, and is raised.
  */
-bool
-by_reread_agrees(ByRereadable *statement)
+ByRereading
+by_reread(ByRereadable *statement, int max_rows)
 {
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "bypass_yield reread", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 
-	statement->has_agreed = statement->has_agreed || compare(statement);
+	if (statement->outcome == BY_REREAD_UNKNOWN)
+		statement->outcome = compare(statement, max_rows);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
-	return statement->has_agreed;
+	return statement->outcome;
 }

@@ -14,8 +14,15 @@
 
 typedef struct ByRereadable ByRereadable;
 
+typedef enum ByRereading
+{
+	BY_REREAD_SAME,
+	BY_REREAD_UNKNOWN,
+	BY_REREAD_DIFFERENT
+} ByRereading;
+
 extern ByRereadable *by_reread_keep(const ByRoute *route,
 									ParamListInfo parameters);
-extern bool by_reread_agrees(ByRereadable *statement);
+extern ByRereading by_reread(ByRereadable *statement, int max_rows);
 
 #endif /* BY_QUERY_REREAD_H */

@@ -11,6 +11,7 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
+#include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/pg_type.h"
 #include "common/hashfn.h"
@@ -82,7 +83,7 @@ find_obstacle(const ByRoute *route, const PlannedStmt *statement,
 		return BY_CAUSE_DISABLED;
 	if (RecoveryInProgress())
 		return BY_CAUSE_STANDBY;
-	if (by_writes_reach(scan->fs_server) ||
+	if (by_transaction_has_written(scan->fs_server) ||
 		(explain_only && by_statement_writes_to(statement, scan->fs_server)))
 		return BY_CAUSE_OWN_WRITE;
 	if (route->shape->refusal != BY_CAUSE_NONE)
@@ -279,6 +280,7 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 	route->scan = scan;
 	route->context = CurrentMemoryContext;
 	route->memo = memo;
+	route->is_in_block = IsTransactionBlock();
 	tables =
 		scan->operation == CMD_SELECT ? find_tables(route, statement) : NIL;
 	if (tables == NIL || !by_fdw_plan_read(scan, &route->remote))

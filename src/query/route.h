@@ -65,6 +65,7 @@ typedef struct ByRoute
 	Oid user;
 	bool needs_password;
 	TimestampTz chosen_at;
+	bool is_in_block; /* or under a savepoint */
 
 	bool hit; /* provided that the step, and any after it, succeed */
 	ByReason reason;

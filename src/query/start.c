@@ -16,17 +16,12 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "parser/parsetree.h"
 #include "utils/memutils.h"
 
-#include "compat.h"
 #include "query/bypass.h"
 #include "query/hit.h"
-#include "query/precedence.h"
-#include "query/reads.h"
 #include "query/start.h"
 #include "query/writes.h"
-#include "state/seats.h"
 
 typedef struct Routing
 {
@@ -36,7 +31,6 @@ typedef struct Routing
 	List *routes; /* by plan_node_id, with NULL for other nodes */
 	int hits;
 	int bypasses;
-	bool may_prune; /* the plan in hand may never be started */
 } Routing;
 
 typedef void (*ScanVisitor)(Plan **link, Routing *routing);
@@ -52,17 +46,6 @@ visit_plans(List *plans, ScanVisitor visitor, Routing *routing)
 
 	foreach(cell, plans)
 		visit_plan((Plan **) &lfirst(cell), visitor, routing);
-}
-
-static void
-visit_members(List *plans, bool may_prune, ScanVisitor visitor,
-			  Routing *routing)
-{
-	bool outer = routing->may_prune;
-
-	routing->may_prune |= may_prune;
-	visit_plans(plans, visitor, routing);
-	routing->may_prune = outer;
 }
 
 /* A ForeignScan's own child only runs to recheck rows, and is left alone. */
@@ -81,13 +64,9 @@ visit_plan(Plan **link, ScanVisitor visitor, Routing *routing)
 	}
 
 	if (IsA(plan, Append))
-		visit_members(((Append *) plan)->appendplans,
-					  by_prunes_at_run_time((Append *) plan), visitor,
-					  routing);
+		visit_plans(((Append *) plan)->appendplans, visitor, routing);
 	else if (IsA(plan, MergeAppend))
-		visit_members(((MergeAppend *) plan)->mergeplans,
-					  by_prunes_at_run_time((MergeAppend *) plan), visitor,
-					  routing);
+		visit_plans(((MergeAppend *) plan)->mergeplans, visitor, routing);
 	else if (IsA(plan, CustomScan))
 		visit_plans(((CustomScan *) plan)->custom_plans, visitor, routing);
 	else if (IsA(plan, SubqueryScan))
@@ -130,29 +109,6 @@ choose_route(Plan **link, Routing *routing)
 }
 
 static void
-connect_unless_hit(Plan **link, Routing *routing)
-{
-	const ForeignScan *scan = (ForeignScan *) *link;
-	const ByRoute *route = route_of(*link, routing);
-	int index = -1;
-
-	while (!(route && route->hit) &&
-		   (index = bms_next_member(by_scanned_relids(scan), index)) >= 0)
-	{
-		const RangeTblEntry *entry =
-			rt_fetch(index, routing->statement->rtable);
-		Oid user = by_scan_user(scan, entry);
-
-		if (entry->relkind != RELKIND_FOREIGN_TABLE)
-			continue;
-		by_precedence_connect(entry->relid,
-							  OidIsValid(user) ? user : GetUserId(),
-							  routing->may_prune);
-		break;
-	}
-}
-
-static void
 replace_if_hit(Plan **link, Routing *routing)
 {
 	ByRoute *route = route_of(*link, routing);
@@ -188,13 +144,6 @@ attach_meters(PlanState *node, Routing *routing)
 }
 
 static void
-connect_scans(PlannedStmt *statement, Routing *routing)
-{
-	if (!routing->explain_only && by_seats_any_in_use())
-		visit_statement(statement, connect_unless_hit, routing);
-}
-
-static void
 start_next(QueryDesc *query, int eflags)
 {
 	(next_executor_start ? next_executor_start
@@ -213,8 +162,6 @@ start_routed(QueryDesc *query, int eflags)
 	ListCell *cell;
 
 	visit_statement(original, choose_route, &routing);
-	if (routing.bypasses > 0)
-		connect_scans(original, &routing);
 	if (routing.hits > 0)
 		query->plannedstmt = plan_with_hits(&routing);
 	MemoryContextSwitchTo(caller);
@@ -257,22 +204,12 @@ executor_start(QueryDesc *query, int eflags)
 
 	if (is_foreign && !explain_only)
 		by_writes_note_statement(statement);
-	if (statement->resultRelations != NIL && !explain_only &&
-		by_seats_any_in_use())
-		by_writes_connect(statement);
-
 	if (is_foreign && OidIsValid(by_extension_schema()))
 		start_routed(query, eflags);
 	else
-	{
-		if (is_foreign)
-			connect_scans(statement, &(Routing){statement, explain_only});
 		start_next(query, eflags);
-	}
-
-	if (is_foreign && !explain_only)
-		by_writes_begin(statement);
-	by_writes_watch_routing(query);
+	if (is_foreign && !explain_only && statement->rowMarks != NIL)
+		by_hit_prepare_cursors();
 }
 
 void
@@ -280,6 +217,4 @@ by_start_init(void)
 {
 	next_executor_start = ExecutorStart_hook;
 	ExecutorStart_hook = executor_start;
-	by_precedence_init();
-	by_reads_init();
 }

@@ -132,16 +132,17 @@ by_transaction_init(void)
 }
 
 /*
- * For after a write.  The latest callback runs first, and ours must run before
- * postgres_fdw's commits anything, which it registers when it first connects.
+ * The latest callback runs first, and ours must run before postgres_fdw's
+ * commits anything.  That has been registered by the time of a change.
  */
-void
-by_transaction_watch_commit(void)
+static void
+watch_commit(void)
 {
-	if (writes == NIL)
-		return;
-	UnregisterXactCallback(on_commit_attempt, NULL);
-	RegisterXactCallback(on_commit_attempt, NULL);
+	static bool is_registered = false;
+
+	if (!is_registered)
+		RegisterXactCallback(on_commit_attempt, NULL);
+	is_registered = true;
 }
 
 static void *
@@ -199,6 +200,7 @@ by_transaction_note_change(Oid relation)
 	Write *write = write_for(relation);
 	SubTransactionId current = GetCurrentSubTransactionId();
 
+	watch_commit();
 	if (write && (write->changed_in == InvalidSubTransactionId ||
 				  write->changed_in > current))
 		write->changed_in = current;

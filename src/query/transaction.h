@@ -21,7 +21,6 @@ typedef struct ByComparison
 extern void by_transaction_init(void);
 extern void by_transaction_note_write(Oid relation);
 extern void by_transaction_note_change(Oid relation);
-extern void by_transaction_watch_commit(void);
 extern bool by_transaction_has_changed(Oid server);
 extern bool by_transaction_has_written(Oid server);
 extern void by_transaction_note_comparison(Oid copy, bool matches);

@@ -16,7 +16,7 @@
 #include "utils/timestamp.h"
 
 #include "query/link.h"
-#include "query/precedence.h"
+#include "query/patience.h"
 #include "query/transaction.h"
 #include "query/verify.h"
 #include "state/registry.h"
@@ -26,13 +26,15 @@
 #define RETRY_FACTOR 20
 
 #define STANDBY_EXCESS_MS 25
+#define OVERRUN_FACTOR 4
 
 typedef struct Check
 {
 	const ByLeg *leg;
 	ByCheckKind kind;
-	double limit_ms; /* zero for none */
+	double limit_ms;
 	PGconn *conn;
+	bool is_private;
 	ByCheckResult result;
 	int64 bytes;
 } Check;
@@ -67,7 +69,7 @@ record(const Check *check)
 		database->counters.checks++;
 		database->counters.validation_bytes += check->bytes;
 	}
-	if (table)
+	if (table && !check->is_private)
 	{
 		by_upkeep_spent(table, check->bytes);
 		by_upkeep_checked(table, result);
@@ -143,13 +145,6 @@ run(Check *check)
 			leg->copy.relation, check->result.outcome != BY_CHECK_CHANGED);
 }
 
-static PGconn *
-connect_as(const ByLeg *leg, Oid user)
-{
-	by_precedence_connect(leg->foreign->relation, user, false);
-	return by_link_open(leg->foreign->relation, user);
-}
-
 /*
  * A standby ends the session that has a conflict with recovery inside a
  * savepoint, so a check must not be there for much longer than a bypass.
@@ -195,7 +190,7 @@ by_verify_step(ByRoute *route, double *remote_ms)
 {
 	ByLeg *leg = &route->legs[route->step.table];
 	Check check = {leg, route->step.check, route->step.limit_ms,
-				   connect_as(leg, route->user)};
+				   by_link_open(leg->foreign->relation, route->user)};
 
 	*remote_ms = 0;
 	if (check.conn == NULL)
@@ -211,13 +206,21 @@ by_verify_step(ByRoute *route, double *remote_ms)
 	return has_failed(&check) ? BY_CAUSE_CHECK_FAILED : BY_CAUSE_NONE;
 }
 
-/* Does the copy equal the table in this transaction's remote snapshot? */
+/*
+ * Is the copy shown to equal the table in this transaction's remote snapshot?
+ * Once that has changes of its own, others must not go by the answer.
+ */
 bool
-by_verify_at_any_cost(const ByLeg *leg, Oid user)
+by_verify_for_write(const ByLeg *leg, Oid user)
 {
-	Check check = {leg, BY_TRY_CONTENT, 0, connect_as(leg, user)};
+	Check check = {
+		leg, BY_TRY_CONTENT,
+		Min(OVERRUN_FACTOR * leg->copy.scan_ms + by_query_check_limit_ms,
+			by_patience_time_to_spare_ms(0)),
+		by_link_open(leg->foreign->relation, user),
+		by_transaction_has_changed(leg->foreign->login.server)};
 
-	if (check.conn == NULL)
+	if (check.conn == NULL || check.limit_ms < 1)
 		return false;
 	run(&check);
 	return check.result.outcome == BY_CHECK_IDLE ||

@@ -11,6 +11,6 @@
 #include "query/route.h"
 
 extern ByCause by_verify_step(ByRoute *route, double *remote_ms);
-extern bool by_verify_at_any_cost(const ByLeg *leg, Oid user);
+extern bool by_verify_for_write(const ByLeg *leg, Oid user);
 
 #endif /* BY_QUERY_VERIFY_H */

@@ -128,6 +128,20 @@ check_here(ByRoute *route)
 }
 
 static void
+charge_waste(const ByRoute *route, int position)
+{
+	ByTableKey key = by_table_key(by_route_table(route, position));
+	ByTable *table;
+
+	by_lock(LW_EXCLUSIVE);
+	table = by_table_find(&key);
+	if (table)
+		by_patience_charge_waste(table, route->waited_ms,
+								 GetCurrentTimestamp());
+	by_unlock();
+}
+
+static void
 give_up(ByRoute *route, ByCause cause_for_check)
 {
 	if (route->reason.cause == BY_CAUSE_CHECK_DUE)
@@ -142,6 +156,7 @@ void
 by_wait_until_routed(ByRoute *route)
 {
 	int steps_left = MAX_STEPS_PER_TABLE * route->shape->needs.ntables;
+	int waited_for = 0;
 
 	/* Another scan of the statement may have taken the same step. */
 	if (route->step.kind != BY_STEP_NONE && last_step_at >= route->chosen_at)
@@ -151,6 +166,7 @@ by_wait_until_routed(ByRoute *route)
 	{
 		ByCause obstacle = BY_CAUSE_CHECK_SLOW;
 
+		waited_for = route->step.table;
 		route->was_checked |= route->reason.cause == BY_CAUSE_CHECK_DUE;
 		if (steps_left-- > 0 && route->step.kind == BY_STEP_CHECK)
 			obstacle = check_here(route);
@@ -163,4 +179,6 @@ by_wait_until_routed(ByRoute *route)
 		else
 			give_up(route, obstacle);
 	}
+	if (!route->hit && route->waited_ms > 0)
+		charge_waste(route, waited_for);
 }

@@ -1,21 +1,22 @@
 /*-------------------------------------------------------------------------
  *
  * writes.h
- *	  Notices writes to foreign tables, by whatever route.
+ *	  What a write to a foreign table means for the cache.
  *
  *-------------------------------------------------------------------------
  */
 #ifndef BY_QUERY_WRITES_H
 #define BY_QUERY_WRITES_H
 
-#include "executor/execdesc.h"
+#include "nodes/execnodes.h"
 
-extern void by_writes_init(void);
+#include "query/reach.h"
+
 extern void by_writes_note_statement(const PlannedStmt *statement);
-extern void by_writes_connect(const PlannedStmt *statement);
-extern void by_writes_begin(const PlannedStmt *statement);
 extern bool by_statement_writes_to(const PlannedStmt *statement, Oid server);
-extern void by_writes_watch_routing(const QueryDesc *query);
-extern bool by_writes_reach(Oid server);
+extern void by_write_begin(Oid relation, ByWriteKind kind);
+extern void by_write_sent(Oid relation);
+extern void by_write_sent_directly(const ForeignScanState *node, Oid relation,
+								   bool reports_rows);
 
 #endif /* BY_QUERY_WRITES_H */

@@ -29,7 +29,6 @@
 #include "remote/cancel.h"
 #include "remote/connection.h"
 #include "remote/hosts.h"
-#include "state/seats.h"
 
 #define TLS_HANDSHAKE_BYTES 2500
 #define PASSWORD_EXCHANGE_BYTES 300
@@ -59,7 +58,7 @@ wait_briefly(ByConnection *connection, int socket_events, TimestampTz deadline)
 		ConfigReloadPending = false;
 		ProcessConfigFile(PGC_SIGHUP);
 	}
-	by_seat_yield(connection->cluster, connection->server_name);
+	by_seat_yield(&connection->seat, connection->server_name);
 	if (connection->on_wake && (events & (WL_LATCH_SET | WL_TIMEOUT)))
 		connection->on_wake();
 	return events & socket_events;
@@ -217,6 +216,8 @@ start_connecting(ByConnection *connection, List *options)
 		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
 				errmsg("out of memory"));
 	ReserveExternalFD();
+	connection->seat = by_seat_take(
+		connection->cluster, PQuser(connection->conn), PQdb(connection->conn));
 	close_at_exit(connection);
 	PQsetNoticeProcessor(connection->conn, ignore_notice, NULL);
 }
@@ -230,6 +231,7 @@ hang_up(ByConnection *connection)
 	PQfinish(connection->conn);
 	connection->conn = NULL;
 	ReleaseExternalFD();
+	by_seat_leave(&connection->seat);
 }
 
 static void
@@ -314,9 +316,7 @@ by_connection_open(ByConnection *connection, const ByLogin *login,
 	connection->opened_at = GetCurrentTimestamp();
 	connection->round_trip_ms = DBL_MAX;
 	strlcpy(connection->server_name, login->server_name, NAMEDATALEN);
-	by_seat_take(login->cluster, login->server_name);
 	connection->cluster = login->cluster;
-	connection->has_seat = true;
 	connect_to_any_host(connection, login->options);
 
 	connection->bytes += BY_WIRE_LOGIN_BYTES;
@@ -362,9 +362,6 @@ by_connection_close(ByConnection *connection)
 	connection->patience_ms = 0;
 	connection->has_answered = false;
 	hang_up(connection);
-	if (connection->has_seat)
-		by_seat_leave(connection->cluster);
-	connection->has_seat = false;
 }
 
 static void

@@ -14,6 +14,7 @@
 #include "libpq-fe.h"
 
 #include "state/foreign.h"
+#include "state/seats.h"
 
 /* The protocol's framing, for the meters. */
 #define BY_WIRE_MESSAGE_BYTES 5
@@ -32,7 +33,7 @@ typedef struct ByConnection
 	PGresult *result; /* the latest; freed by the next call */
 	uint64 signature; /* of the login */
 	uint32 cluster;
-	bool has_seat;
+	BySeat seat; /* while there is a connection */
 	char server_name[NAMEDATALEN];
 	TimestampTz opened_at;
 	int64 bytes;	   /* both ways, since the owner last zeroed it */

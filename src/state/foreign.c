@@ -17,9 +17,11 @@
 #include "catalog/pg_foreign_table.h"
 #include "catalog/pg_language.h"
 #include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
 #include "catalog/pg_user_mapping.h"
 #include "commands/defrem.h"
 #include "common/hashfn.h"
+#include "common/string.h"
 #include "foreign/foreign.h"
 #include "libpq-fe.h"
 #include "miscadmin.h"
@@ -92,33 +94,46 @@ is_libpq_option(const char *name)
 	return false;
 }
 
+static char *
+function_text(HeapTuple tuple, AttrNumber attnum)
+{
+	bool isnull;
+	Datum value = SysCacheGetAttr(PROCOID, tuple, attnum, &isnull);
+
+	return isnull ? "" : TextDatumGetCString(value);
+}
+
+/* Quick for a function that is no handler at all. */
+bool
+by_is_postgres_fdw_handler(Oid function)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	Form_pg_proc form;
+	bool result;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	form = (Form_pg_proc) GETSTRUCT(tuple);
+	result = form->prorettype == FDW_HANDLEROID &&
+			 form->prolang == ClanguageId &&
+			 strcmp(function_text(tuple, Anum_pg_proc_prosrc),
+					"postgres_fdw_handler") == 0 &&
+			 pg_str_endswith(function_text(tuple, Anum_pg_proc_probin),
+							 "postgres_fdw");
+	ReleaseSysCache(tuple);
+	return result;
+}
+
 /* Goes by the handler, since a wrapper can have any name. */
 bool
 by_is_postgres_fdw(Oid server)
 {
 	ForeignServer *definition =
 		GetForeignServerExtended(server, FSV_MISSING_OK);
-	HeapTuple tuple;
-	bool result = false;
 
-	if (definition == NULL)
-		return false;
-	tuple = SearchSysCache1(
-		PROCOID, ObjectIdGetDatum(
-					 GetForeignDataWrapper(definition->fdwid)->fdwhandler));
-	if (!HeapTupleIsValid(tuple))
-		return false;
-	if (((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId)
-	{
-		bool isnull;
-		Datum symbol =
-			SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_prosrc, &isnull);
-
-		result =
-			strcmp(TextDatumGetCString(symbol), "postgres_fdw_handler") == 0;
-	}
-	ReleaseSysCache(tuple);
-	return result;
+	return definition &&
+		   by_is_postgres_fdw_handler(
+			   GetForeignDataWrapper(definition->fdwid)->fdwhandler);
 }
 
 /* InvalidOid if the relation is not a foreign table. */

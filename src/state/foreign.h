@@ -49,6 +49,7 @@ typedef struct ByForeignTable
 	ByConfig config;
 } ByForeignTable;
 
+extern bool by_is_postgres_fdw_handler(Oid function);
 extern bool by_is_postgres_fdw(Oid server);
 extern Oid by_server_of(Oid relation);
 extern uint32 by_endpoint_of(Oid server);

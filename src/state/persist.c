@@ -256,7 +256,6 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER_GROUP(transfer_column(stream, &table->self));
 	END_OF_VERSION_1();
 	TRANSFER(table->signature);
-	TRANSFER(table->cluster);
 	TRANSFER(table->typical_bypass.bytes);
 	TRANSFER(table->read_for_write_at);
 }

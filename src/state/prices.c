@@ -86,8 +86,10 @@ estimate_table(const ByTable *table, bool copy_only)
 static int64
 set_price(const ByColumn *column, Estimate estimate, double disk_scale)
 {
-	int64 size_bytes =
-		(int64) Max(1.0, Min(floor(estimate.disk_bytes * disk_scale), 1e18));
+	/* The copy of an empty table may take no room at all. */
+	double least_bytes = OidIsValid(column->table->copy.relation) ? 0 : 1;
+	int64 size_bytes = (int64) Max(
+		least_bytes, Min(floor(estimate.disk_bytes * disk_scale), 1e18));
 
 	by_cache_set_price(by_cache, column->object, size_bytes,
 					   estimate.wire_bytes * column->table->cost_per_byte);

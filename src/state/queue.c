@@ -21,7 +21,6 @@
 #include "state/budget.h"
 #include "state/queue.h"
 #include "state/registry.h"
-#include "state/seats.h"
 
 #define FIRST_BACKOFF_MS 2000
 #define MAX_BACKOFF_DOUBLINGS 10
@@ -57,7 +56,6 @@ by_queue_work(ByTable *table, int work)
 			BY_WORKER_LOADER, table->key.database, table->server);
 
 		dlist_push_tail(&by_shared->queue, &table->queue_link);
-		by_seat_expect(table->cluster);
 		if (loader && loader->latch)
 			SetLatch(loader->latch);
 		else

@@ -62,6 +62,9 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_LOCKS] =
 		{"too many locks",
 		 "the transaction has no locks to spare for the copy of @; raise max_locks_per_transaction"},
+	[BY_CAUSE_SERIALIZABLE] =
+		{"serializable",
+		 "a check of @ would conflict with more transactions than this scan does by its index"},
 	[BY_CAUSE_SYSTEM_COLUMN] =
 		{"system column",
 		 "the scan reads a system column such as ctid, which copies do not keep"},

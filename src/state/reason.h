@@ -42,6 +42,7 @@ typedef enum ByCause
 	BY_CAUSE_OWN_WRITE,
 	BY_CAUSE_PASSWORD,
 	BY_CAUSE_LOCKS,
+	BY_CAUSE_SERIALIZABLE,
 
 	/* bypasses that are down to the scan */
 	BY_CAUSE_SYSTEM_COLUMN,

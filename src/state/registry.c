@@ -215,7 +215,6 @@ by_table_configure(ByTable *table, const ByForeignTable *foreign)
 
 	table->server = foreign->login.server;
 	table->endpoint = foreign->login.endpoint;
-	table->cluster = foreign->login.cluster;
 	table->signature = foreign->signature;
 	if (table->pinned != pinned || table->region != region)
 	{

@@ -5,93 +5,89 @@
  *
  * A seat is a worker's connection to a remote cluster.  Nobody here can tell
  *how many more the remote will allow, so workers connect freely, and a session
- *that is refused claims their seats and tries again.
- *
- * The tests read without the lock: every foreign scan makes them, and an
- *answer that is a moment old is as good.
+ *that is refused claims their seats and tries again.  These take the lock
+ *themselves.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
-#include "nodes/pg_list.h"
-#include "storage/ipc.h"
-#include "utils/memutils.h"
+#include "common/hashfn.h"
 #include "utils/timestamp.h"
 
 #include "state/seats.h"
 
-/* The time that a worker takes to start, or a remote backend to exit. */
+/* The time that a remote backend may take to exit. */
 #define SETTLING_MS 1000
 
 /* How long a claim keeps workers away. */
 #define CLAIM_MS 1000
 
-/* The clusters at which this process has seats. */
-static List *my_seats = NIL;
+/* Of a "role" or a "database" in the cluster.  Its own is just its hash. */
+uint32
+by_seat_limit(uint32 cluster, const char *kind, const char *name)
+{
+	return hash_combine(cluster + kind[0],
+						hash_bytes((const unsigned char *) (name ? name : ""),
+								   name ? (int) strlen(name) : 0));
+}
 
 static BySeats *
-seats_at(uint32 cluster)
+seats_under(uint32 limit)
 {
-	return &by_shared->seats[cluster % BY_ENDPOINT_SLOTS];
+	return &by_shared->seats[limit % BY_ENDPOINT_SLOTS];
 }
 
 static void
-count_seat(BySeats *seats, int change)
+count(const BySeat *seat, int change)
 {
-	seats->taken += change;
-	seats->active_at = GetCurrentTimestamp();
-	by_shared->all_seats.taken += change;
-	by_shared->all_seats.active_at = seats->active_at;
-}
-
-static void
-leave_all(int code, Datum arg)
-{
-	while (my_seats != NIL)
-		by_seat_leave(linitial_oid(my_seats));
-}
-
-void
-by_seat_take(uint32 cluster, const char *server_name)
-{
-	static bool will_leave = false;
-	MemoryContext caller;
-
-	by_seat_yield(cluster, server_name);
-	if (!will_leave)
-		on_shmem_exit(leave_all, 0);
-	will_leave = true;
-
-	caller = MemoryContextSwitchTo(TopMemoryContext);
-	my_seats = lappend_oid(my_seats, cluster);
-	MemoryContextSwitchTo(caller);
+	TimestampTz now = GetCurrentTimestamp();
 
 	by_lock(LW_EXCLUSIVE);
-	count_seat(seats_at(cluster), 1);
+	for (int i = 0; i < BY_SEAT_LIMITS; i++)
+	{
+		BySeats *seats = seats_under(seat->limits[i]);
+
+		seats->taken += change;
+		seats->changed_at = now;
+	}
 	by_unlock();
 }
 
-void
-by_seat_leave(uint32 cluster)
+BySeat
+by_seat_take(uint32 cluster, const char *role, const char *database)
 {
-	my_seats = list_delete_oid(my_seats, cluster);
-	by_lock(LW_EXCLUSIVE);
-	count_seat(seats_at(cluster), -1);
-	by_unlock();
+	BySeat seat = {{cluster, by_seat_limit(cluster, "role", role),
+					by_seat_limit(cluster, "database", database)}};
+
+	count(&seat, 1);
+	return seat;
+}
+
+void
+by_seat_leave(const BySeat *seat)
+{
+	count(seat, -1);
 }
 
 bool
-by_seat_is_claimed(uint32 cluster)
+by_seat_is_claimed(const BySeat *seat)
 {
-	return seats_at(cluster)->closed_until > GetCurrentTimestamp();
+	TimestampTz now = GetCurrentTimestamp();
+	bool result = false;
+
+	by_lock(LW_SHARED);
+	for (int i = 0; i < BY_SEAT_LIMITS; i++)
+		result |= seats_under(seat->limits[i])->closed_until > now;
+	by_unlock();
+	return result;
 }
 
 /* Raises an error, which ends the worker's job, if a session has a claim. */
 void
-by_seat_yield(uint32 cluster, const char *server_name)
+by_seat_yield(const BySeat *seat, const char *server_name)
 {
-	if (by_seat_is_claimed(cluster))
+	if (by_seat_is_claimed(seat))
 		ereport(
 			ERROR, errcode(ERRCODE_TOO_MANY_CONNECTIONS),
 			errmsg(
@@ -99,43 +95,24 @@ by_seat_yield(uint32 cluster, const char *server_name)
 				server_name));
 }
 
-void
-by_seat_expect(uint32 cluster)
-{
-	count_seat(seats_at(cluster), 0);
-}
-
-static bool
-are_in_use(const BySeats *seats)
-{
-	return seats->taken > 0 ||
-		   !TimestampDifferenceExceeds(seats->active_at, GetCurrentTimestamp(),
-									   SETTLING_MS);
-}
-
+/* False if no worker can be the reason why the limit was reached. */
 bool
-by_seats_any_in_use(void)
+by_seats_claim(uint32 limit)
 {
-	return are_in_use(&by_shared->all_seats);
-}
+	BySeats *seats = seats_under(limit);
+	TimestampTz now = GetCurrentTimestamp();
+	bool are_in_use;
 
-/* Might a worker be the reason for a refusal? */
-bool
-by_seats_in_use(uint32 cluster)
-{
-	return are_in_use(seats_at(cluster));
-}
-
-void
-by_seats_claim(uint32 cluster)
-{
 	by_lock(LW_EXCLUSIVE);
-	seats_at(cluster)->closed_until =
-		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), CLAIM_MS);
-	for (int i = 0; i < BY_WORKER_SLOTS; i++)
+	are_in_use = seats->taken > 0 || !TimestampDifferenceExceeds(
+										 seats->changed_at, now, SETTLING_MS);
+	if (are_in_use)
+		seats->closed_until = TimestampTzPlusMilliseconds(now, CLAIM_MS);
+	for (int i = 0; seats->taken > 0 && i < BY_WORKER_SLOTS; i++)
 	{
 		if (by_shared->workers[i].latch)
 			SetLatch(by_shared->workers[i].latch);
 	}
 	by_unlock();
+	return are_in_use;
 }

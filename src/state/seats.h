@@ -10,18 +10,25 @@
 
 #include "state/shared.h"
 
-/* For workers, around each connection. */
-extern void by_seat_take(uint32 cluster, const char *server_name);
-extern void by_seat_leave(uint32 cluster);
-extern bool by_seat_is_claimed(uint32 cluster);
-extern void by_seat_yield(uint32 cluster, const char *server_name);
+/* A connection counts against the limits of its cluster, role and database. */
+#define BY_SEAT_LIMITS 3
 
-/* Work has been queued for the cluster.  Needs the lock. */
-extern void by_seat_expect(uint32 cluster);
+typedef struct BySeat
+{
+	uint32 limits[BY_SEAT_LIMITS];
+} BySeat;
+
+extern uint32 by_seat_limit(uint32 cluster, const char *kind,
+							const char *name);
+
+/* For workers, around each connection. */
+extern BySeat by_seat_take(uint32 cluster, const char *role,
+						   const char *database);
+extern void by_seat_leave(const BySeat *seat);
+extern bool by_seat_is_claimed(const BySeat *seat);
+extern void by_seat_yield(const BySeat *seat, const char *server_name);
 
 /* For sessions. */
-extern bool by_seats_any_in_use(void);
-extern bool by_seats_in_use(uint32 cluster);
-extern void by_seats_claim(uint32 cluster);
+extern bool by_seats_claim(uint32 limit);
 
 #endif /* BY_STATE_SEATS_H */

@@ -163,7 +163,6 @@ typedef struct ByTable
 	ByTableKey key;
 	Oid server;
 	uint32 endpoint;
-	uint32 cluster;
 	Oid user; /* who last read it; loads connect with that role's rights */
 	uint64 signature;
 	uint64 login_signature; /* of the options that last logged in */
@@ -297,13 +296,14 @@ typedef struct ByEndpoint
 	TimestampTz latest_validation;
 	int committing; /* local transactions that wrote to it */
 	TimestampTz scans_paid_until;
+	int write_questions; /* that may yet be asked; see upkeep.c */
 } ByEndpoint;
 
-/* The workers' use of a remote cluster's connections; see seats.c. */
+/* The workers' connections under one remote limit; see seats.c. */
 typedef struct BySeats
 {
 	int taken;
-	TimestampTz active_at; /* when one was last wanted or left */
+	TimestampTz changed_at;
 	TimestampTz closed_until;
 } BySeats;
 
@@ -370,7 +370,6 @@ typedef struct ByShared
 	ByWorkerSlot workers[BY_WORKER_SLOTS];
 	ByEndpoint endpoints[BY_ENDPOINT_SLOTS];
 	BySeats seats[BY_ENDPOINT_SLOTS];
-	BySeats all_seats;
 } ByShared;
 
 extern ByShared *by_shared;

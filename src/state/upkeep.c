@@ -42,6 +42,9 @@
 /* The share of bypasses that is put toward trying a check again. */
 #define CHECK_RETRY_SHARE 0.05
 
+#define MAX_WRITE_QUESTIONS 32
+#define WRITE_QUESTIONS_PER_HIT 4
+
 /* check_share holds on average over this time. */
 #define CHECK_SHARE_WINDOW_MS (10 * 60000)
 
@@ -71,17 +74,31 @@ by_endpoint_changed(uint32 endpoint)
 	slot->changed_at = Max(slot->changed_at, after_all_validations(endpoint));
 }
 
-/* Would a change make any copy due that is not?  Takes the lock. */
+/*
+ * Is it worth asking whether a write that reports no row has changed anything?
+ * Only while copies are fresh, and hits pay for it.  Takes the lock.
+ */
 bool
-by_endpoint_has_fresh_copies(uint32 endpoint)
+by_endpoint_afford_question(uint32 endpoint)
 {
-	const ByEndpoint *slot = by_endpoint(endpoint);
+	ByEndpoint *slot = by_endpoint(endpoint);
 	bool result;
 
-	by_lock(LW_SHARED);
-	result = slot->latest_validation > slot->changed_at;
+	by_lock(LW_EXCLUSIVE);
+	result = slot->latest_validation > slot->changed_at &&
+			 slot->write_questions > 0;
+	slot->write_questions -= result;
 	by_unlock();
 	return result;
+}
+
+static void
+earn_questions(uint32 endpoint, int count)
+{
+	ByEndpoint *slot = by_endpoint(endpoint);
+
+	slot->write_questions =
+		Min(slot->write_questions + count, MAX_WRITE_QUESTIONS);
 }
 
 bool
@@ -349,6 +366,7 @@ by_upkeep_scanned(ByTable *table, ByCause cause, bool hit, ByCost cost,
 	{
 		table->earned_bytes += cost.bytes;
 		table->unused_checks = 0;
+		earn_questions(table->endpoint, WRITE_QUESTIONS_PER_HIT);
 	}
 	if (table->copy.stale)
 		pay_toward_refresh(table, cost.bytes, now);
@@ -375,6 +393,7 @@ by_upkeep_transferred(ByTable *table, int64 bytes, bool requested,
 		table->check_credit_bytes =
 			Max(table->check_credit_bytes, FIRST_CHECK_CREDIT_BYTES);
 	table->refresh_offer_bytes = table->check_rent_ms = 0;
+	earn_questions(table->endpoint, MAX_WRITE_QUESTIONS);
 	endpoint->latest_validation =
 		Max(endpoint->latest_validation, table->copy.validated_at);
 }

@@ -45,7 +45,7 @@ typedef struct ByCheckResult
 
 extern ByEndpoint *by_endpoint(uint32 endpoint);
 extern void by_endpoint_changed(uint32 endpoint);
-extern bool by_endpoint_has_fresh_copies(uint32 endpoint);
+extern bool by_endpoint_afford_question(uint32 endpoint);
 extern bool by_endpoint_may_scan(uint32 endpoint, TimestampTz now);
 
 extern void by_upkeep_invalidate(ByTable *table);

@@ -115,7 +115,7 @@ tune_in(void *arg)
 	by_process_commit();
 
 	if (connection->conn)
-		by_seat_yield(connection->cluster, connection->server_name);
+		by_seat_yield(&connection->seat, connection->server_name);
 	if (!has_login || config.notify_channel == NULL)
 	{
 		by_connection_close(connection);

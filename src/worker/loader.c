@@ -330,7 +330,7 @@ should_leave(void)
 	result = by_my_slot->is_dismissed || by_shared->loader_is_awaited;
 	by_unlock();
 	return result || connection.conn == NULL ||
-		   by_seat_is_claimed(connection.cluster);
+		   by_seat_is_claimed(&connection.seat);
 }
 
 /* A connection that speaks while it is idle is being closed. */

@@ -214,4 +214,14 @@ subtest 'columns that awaited a price are not bought beside their table' => sub 
 	tidy_ok($session, 'and nothing else is reserved');
 };
 
+subtest 'the copy of an empty table' => sub {
+	my $session = $pair->session;
+
+	$pair->remote_sql('CREATE TABLE empty (id int)');
+	$pair->import_tables('empty');
+	$session->sql(q{SELECT bypass_yield.load('empty')});
+	$session->hit_ok('TABLE empty');
+	tidy_ok($session, 'reserves what it takes');
+};
+
 done_testing;

@@ -183,6 +183,12 @@ subtest 'a write that changes nothing leaves copies fresh' => sub {
 		'rolled back'        => 'BEGIN; DELETE FROM t; ROLLBACK',
 		'rolled back to a savepoint' =>
 		  'BEGIN; SAVEPOINT s; DELETE FROM t; ROLLBACK TO s; COMMIT',
+		'an empty COPY' =>
+		  qq{SET ROLE guest;\n\\copy inbox FROM PROGRAM 'true'},
+		'a COPY to a local partition' =>
+		  q{COPY parted FROM PROGRAM 'echo 150,0' CSV},
+		'a CTE with no row' =>
+		  'SET ROLE guest; WITH w AS (DELETE FROM inbox WHERE false) SELECT',
 		'no row matches' => 'UPDATE t SET a = 0 WHERE id < 0',
 		'no row to insert' =>
 		  'SET ROLE guest; INSERT INTO inbox SELECT 1 WHERE false');
@@ -283,6 +289,25 @@ subtest 'a cursor that is first read under a savepoint' => sub {
 		my @rows = split /\n/, $writer->attempt('FETCH ALL FROM c; ROLLBACK')->{rows};
 		is(scalar @rows, 499, "outlasts the rollback, after $write");
 	}
+};
+
+# A SQL function's executor state outlives its failure.
+subtest 'a write after a hit has failed inside a cursor' => sub {
+	start_afresh();
+	$writer->sql(<<~'EOF');
+		CREATE FUNCTION divide() RETURNS int LANGUAGE sql AS 'SELECT 1 / (id - id) FROM t';
+		CREATE FUNCTION try() RETURNS int LANGUAGE plpgsql
+			AS 'BEGIN RETURN divide(); EXCEPTION WHEN division_by_zero THEN RETURN 0; END';
+		EOF
+	like($writer->sql('EXPLAIN SELECT 1 / (id - id) FROM t'),
+		qr/Route: hit/, 'a hit');
+	$writer->sql(<<~'EOF');
+		BEGIN; DECLARE c CURSOR FOR SELECT try(); FETCH c;
+		GRANT SELECT ON t TO PUBLIC;
+		SELECT FROM information_schema.columns, information_schema.routines WHERE false
+		EOF
+	is($writer->attempt('INSERT INTO inbox VALUES (1); ROLLBACK')->{error},
+		'', 'leaves it alone');
 };
 
 for my $lock ('UPDATE', 'NO KEY UPDATE', 'SHARE', 'KEY SHARE')

@@ -113,6 +113,20 @@ subtest 'the remote sees a serializable hit as a read' => sub {
 		qr/^40001/, 'so write skew is caught');
 };
 
+subtest 'serializable transactions on different rows' => sub {
+	$remote->sql('CREATE TABLE keyed AS SELECT id, a FROM t; CREATE INDEX ON keyed (id); ANALYZE keyed');
+	$pair->import_tables('keyed');
+	refresh('keyed');
+	my %rows = (1 => $session, 2000 => $other);
+
+	$rows{$_}->sql(
+		"BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT a FROM keyed WHERE id = $_")
+	  for keys %rows;
+	is(last_cause($pair), 'serializable', 'look their rows up on the remote');
+	$rows{$_}->sql("UPDATE keyed SET a = 1 WHERE id = $_") for keys %rows;
+	is($_->attempt('COMMIT')->{error}, '', 'and do not conflict') for values %rows;
+};
+
 my $JOIN = 'SELECT t.a, u.a FROM t JOIN u USING (id) WHERE id = 1';
 
 subtest 'a join of copies from different moments' => sub {

@@ -12,7 +12,9 @@ my $session = $pair->session;
 
 $remote->sql(<<~'EOF');
 	CREATE TABLE owners (id int PRIMARY KEY); INSERT INTO owners VALUES (1);
-	CREATE TABLE mail (id int, owner int DEFAULT 1 REFERENCES owners ON DELETE CASCADE)
+	CREATE TABLE senders (id int PRIMARY KEY);
+	CREATE TABLE mail (id int, owner int DEFAULT 1 REFERENCES owners ON DELETE CASCADE,
+		sender int REFERENCES senders)
 		PARTITION BY RANGE (id);
 	CREATE TABLE inbox PARTITION OF mail DEFAULT;
 	CREATE VIEW recent AS TABLE inbox;
@@ -22,7 +24,7 @@ $remote->sql(<<~'EOF');
 	CREATE TRIGGER purge AFTER UPDATE ON buttons FOR EACH ROW EXECUTE FUNCTION purge();
 	CREATE TABLE unrelated AS SELECT 1 AS id
 	EOF
-$pair->import_tables(qw(owners mail inbox recent buttons unrelated));
+$pair->import_tables(qw(owners senders mail inbox recent buttons unrelated));
 $session->sql(<<~'EOF');
 	CREATE TABLE archive (id int);
 	CREATE FOREIGN TABLE second (id int) SERVER remote OPTIONS (table_name 'inbox');
@@ -56,6 +58,7 @@ my %destroyers = (
 	'DELETE row by row'    => 'DELETE FROM inbox WHERE random() < 2',
 	'UPDATE'               => 'UPDATE inbox SET id = 0',
 	'TRUNCATE'             => 'TRUNCATE inbox',
+	'TRUNCATE CASCADE' => 'TRUNCATE senders CASCADE',
 	'a CTE'                => 'WITH w AS (DELETE FROM inbox) SELECT',
 	'a function'           => 'SELECT clear()',
 	'a second table'       => 'DELETE FROM second',
@@ -98,17 +101,46 @@ for my $rows (3, 3000)
 	is(sqlstate_of('DELETE FROM inbox; COMMIT'), '', 'that were current');
 }
 
-subtest 'a single statement' => sub {
-	my $move =
-	  'DO $$ BEGIN INSERT INTO archive SELECT id FROM inbox; DELETE FROM inbox; END $$';
+for my $delete ('DELETE FROM inbox',
+	'BEGIN DELETE FROM inbox; EXCEPTION WHEN division_by_zero THEN END')
+{
+	subtest "a single statement with $delete" => sub {
+		my $move =
+		  "DO 'BEGIN INSERT INTO archive SELECT id FROM inbox; $delete; END'";
 
+		cache_rows(3);
+		deliver(4);
+		is(sqlstate_of($move), 40001, 'is refused');
+		load($pair, 'inbox');
+		deliver(5);
+		is(sqlstate_of($move), '', 'and its retry');
+		is($session->sql('SELECT count(*) FROM archive'), 5, 'has all rows');
+	};
+}
+
+subtest q{a transaction's own INSERT} => sub {
 	cache_rows(3);
-	deliver(4);
-	is(sqlstate_of($move), 40001, 'is refused');
-	load($pair, 'inbox');
-	deliver(5);
-	is(sqlstate_of($move),                            '', 'and its retry');
-	is($session->sql('SELECT count(*) FROM archive'), 5,  'has all rows');
+	$remote->sql('UPDATE unrelated SET id = id');
+	$session->sql('BEGIN; SELECT max(id) FROM inbox');
+	is(last_cause($pair), 'fresh', 'after a hit');
+	is(sqlstate_of('INSERT INTO inbox VALUES (4); UPDATE inbox SET id = id; ROLLBACK'),
+		'', 'is not taken for a change');
+	$session->hit_ok('TABLE inbox', 'by others either');
+};
+
+subtest 'a lock on a partition that neither statement needs' => sub {
+	my $locker = $pair->remote_session;
+
+	$remote->sql(
+		'CREATE TABLE spam PARTITION OF mail FOR VALUES FROM (-9) TO (0)');
+	cache_rows(500, 'mail');
+	$remote->sql('UPDATE unrelated SET id = id');
+	$locker->sql('BEGIN; LOCK spam');
+	$session->sql('BEGIN; SELECT id FROM mail WHERE id > 0');
+	is(last_cause($pair), 'fresh', 'a hit');
+	is(sqlstate_of('UPDATE mail SET id = id WHERE id = 1; COMMIT'),
+		'', 'does not hold up the write');
+	$locker->sql('DROP TABLE spam; COMMIT');
 };
 
 subtest 'savepoints' => sub {
@@ -163,6 +195,7 @@ subtest 'a write that cannot touch the rows' => sub {
 		'INSERT INTO inbox VALUES (9)',
 		'INSERT INTO unrelated VALUES (9)',
 		'UPDATE unrelated SET id = 2',
+		'DELETE FROM senders',
 		'DELETE FROM archive')
 	{
 		cache_rows(3000);
@@ -173,12 +206,16 @@ subtest 'a write that cannot touch the rows' => sub {
 	}
 };
 
-subtest 'statements outside a transaction block' => sub {
+subtest 'what a read that led to a write leaves alone' => sub {
 	cache_rows(3);
 	$session->sql(archive_sql('DELETE FROM inbox'));
 	load($pair, 'inbox');
 	$session->sql('TABLE inbox');
-	is(last_cause($pair), 'fresh', 'still hit unchecked');
+	is(last_cause($pair), 'fresh', 'statements outside a transaction block');
+	$session->sql('BEGIN READ ONLY; TABLE inbox; COMMIT');
+	is(last_cause($pair), 'fresh', 'read-only transactions');
+	$session->sql('BEGIN; TABLE inbox; COMMIT');
+	is(last_cause($pair), 'checked', 'but not others');
 };
 
 done_testing();

@@ -79,6 +79,7 @@ takes_over_ok($_)
   'INSERT INTO parted VALUES (10)',
   q{COPY part FROM PROGRAM 'echo 11'},
   'ANALYZE visits',
+  'IMPORT FOREIGN SCHEMA public LIMIT TO (none) FROM SERVER remote INTO public',
   'TRUNCATE visits';
 tidy_ok($admin, 'nothing is left of the loads');
 $pair->configure(load_bandwidth => undef);
@@ -95,6 +96,30 @@ subtest 'a worker that is refused' => sub {
 		qr/too many connections/, 'says so');
 	like($pair->session->attempt('SELECT count(*) FROM people')->{error},
 		qr/^08001/, 'and a query that would be refused anyway still is');
+};
+
+subtest q{another role's limit} => sub {
+	my $loading = $pair->session;
+
+	$remote->sql('CREATE ROLE barred LOGIN CONNECTION LIMIT 0');
+	$admin->sql(<<~'EOF');
+		CREATE ROLE barred SUPERUSER;
+		CREATE USER MAPPING FOR barred SERVER remote OPTIONS (user 'barred')
+		EOF
+	wait_for_connections(0);
+	load_when_allowed('visits');
+	$admin->sql('SELECT bypass_yield.wait()');
+	wait_for_connections(0);
+	$pair->configure(load_bandwidth => '8kB');
+	$loading->start(q{SELECT bypass_yield.load('people')});
+	$pair->wait_for(
+		q{SELECT count(*) = 1 FROM bypass_yield.progress WHERE phase = 'fetching'}
+	);
+	like($pair->session->attempt('SET ROLE barred; TABLE visits')->{error},
+		qr/^08001/, 'refuses its query');
+	$pair->configure(load_bandwidth => undef);
+	is($loading->finish->{error}, '', 'and does not end the load');
+	$admin->sql(q{SELECT bypass_yield.evict('people')});
 };
 
 subtest 'a listener' => sub {
