@@ -138,7 +138,7 @@ judge_leg(const ByRoute *route, ByLeg *leg, const ByTable *table, Clock clock)
 		return BY_CAUSE_NONE;
 
 	/* A check names every hashed column, not just those of this scan. */
-	if (!leg->copy.traits.chunked)
+	if (!leg->copy.traits.chunked || leg->copy.fingerprint.types != 0)
 	{
 		if (!by_table_matches(table, leg->foreign))
 			return BY_CAUSE_REDEFINED;

@@ -128,6 +128,9 @@ static const CauseWording wordings[BY_NCAUSES] = {
 		{"encoding",
 		 "the scan computes with text of @, and the two databases have different encodings"},
 	[BY_CAUSE_PAID] = {"paid", "the policy chose @"},
+	[BY_CAUSE_AWAITED] =
+		{"awaited",
+		 "a scan waited for @, whose refresh costs a small part of its bypass"},
 	[BY_CAUSE_REQUESTED] = {"requested", "requested for @"},
 	[BY_CAUSE_PINNED] = {"pinned", "@ is configured with cache => 'pinned'"},
 	[BY_CAUSE_DISPLACED] = {"displaced",

@@ -75,6 +75,7 @@ typedef enum ByCause
 
 	/* loads, refreshes and evictions */
 	BY_CAUSE_PAID,
+	BY_CAUSE_AWAITED,
 	BY_CAUSE_REQUESTED,
 	BY_CAUSE_PINNED,
 	BY_CAUSE_DISPLACED,

@@ -243,6 +243,8 @@ still_pays(Transfer *transfer, ByTable *table)
 
 	table->refresh_price_bytes = price_bytes + BY_LOAD_OVERHEAD_BYTES;
 	transfer->reason.verdict = by_upkeep_refresh_verdict(table);
+	if (table->refresh_offer_bytes > 0)
+		transfer->reason.cause = BY_CAUSE_AWAITED;
 	transfer->limit_bytes +=
 		OVERRUN_FACTOR *
 		(price_bytes + (double) transfer->new_rows * BY_ROW_OVERHEAD_BYTES);

@@ -124,7 +124,8 @@ subtest 'invalidate()' => sub {
 	is(route($reader, 't'), ': fresh', 'and the copy is served again');
 
 	$remote->sql('UPDATE t SET a = 2 WHERE id = 1');
-	$reader->sql(q{SELECT bypass_yield.invalidate('t')});
+	$reader->sql(
+		q{SET bypass_yield.load_wait = 0; SELECT bypass_yield.invalidate('t')});
 	$reader->bypass_ok('TABLE t', 'a change is found');
 	wait_until('the bypasses have paid for a refresh',
 		sub { $reader->sql('TABLE t'); last_cause($pair) eq 'fresh' });
