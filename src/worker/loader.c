@@ -197,7 +197,10 @@ run_job(void *arg)
 			by_job_check(&job, job.foreign);
 		if (job.work & BY_WORK_PRICE)
 			by_job_price(&job);
-		by_job_transfer(&job);
+
+		/* Whoever waits for a check has yet to weigh the refresh. */
+		if (job.work != BY_WORK_CHECK)
+			by_job_transfer(&job);
 	}
 }
 
