@@ -2,7 +2,7 @@ EXTENSION = bypass_yield
 MODULE_big = bypass_yield
 PGFILEDESC = "bypass_yield - rent-or-buy cache for postgres_fdw tables"
 
-OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c src/*/*/*.c)))
 
 # Each folder under sql/ holds the parts of one extension script.
 DATA_built = $(patsubst sql/%/,sql/bypass_yield--%.sql,$(sort $(dir $(wildcard sql/*/*.sql))))

@@ -14,11 +14,11 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
+#include "accounts/prices.h"
 #include "api/rows.h"
-#include "state/journal.h"
-#include "state/policy_settings.h"
-#include "state/prices.h"
-#include "state/registry.h"
+#include "config/policy_settings.h"
+#include "shmem/journal.h"
+#include "shmem/registry.h"
 
 PG_FUNCTION_INFO_V1(by_summary_rows);
 PG_FUNCTION_INFO_V1(by_history_rows);

@@ -17,7 +17,7 @@
 #include "utils/builtins.h"
 
 #include "api/simulate.h"
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 #define MAX_SIZES 100
 #define SEEDS 5

@@ -14,8 +14,8 @@
 
 #include "api/arguments.h"
 #include "compat.h"
-#include "state/foreign.h"
-#include "state/shared.h"
+#include "config/foreign.h"
+#include "shmem/shared.h"
 
 void
 by_require_argument(FunctionCallInfo fcinfo, int position, const char *name)

@@ -17,8 +17,8 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "state/config.h"
-#include "state/shared.h"
+#include "config/config.h"
+#include "shmem/shared.h"
 #include "worker/lifecycle.h"
 
 PG_FUNCTION_INFO_V1(by_config_changed);

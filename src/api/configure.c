@@ -19,8 +19,8 @@
 
 #include "api/arguments.h"
 #include "compat.h"
-#include "state/foreign.h"
-#include "state/shared.h"
+#include "config/foreign.h"
+#include "shmem/shared.h"
 #include "worker/lifecycle.h"
 
 PG_FUNCTION_INFO_V1(by_configure);

@@ -9,11 +9,11 @@
 
 #include "miscadmin.h"
 
+#include "accounts/room.h"
+#include "accounts/staleness.h"
 #include "api/arguments.h"
-#include "state/budget.h"
-#include "state/queue.h"
-#include "state/registry.h"
-#include "state/upkeep.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "worker/lifecycle.h"
 
 PG_FUNCTION_INFO_V1(by_install);

@@ -18,12 +18,12 @@
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 
+#include "accounts/room.h"
 #include "api/arguments.h"
 #include "compat.h"
 #include "remote/connection.h"
-#include "state/budget.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 
 PG_FUNCTION_INFO_V1(by_load);
 

@@ -14,8 +14,8 @@
 #include "utils/timestamp.h"
 
 #include "api/rows.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 
 PG_FUNCTION_INFO_V1(by_object_rows);
 PG_FUNCTION_INFO_V1(by_episode_rows);

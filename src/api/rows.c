@@ -23,7 +23,7 @@
 #include "utils/timestamp.h"
 
 #include "api/rows.h"
-#include "state/foreign.h"
+#include "config/foreign.h"
 
 /*
  * Until by_rows_end(), the current memory context is emptied after each row.

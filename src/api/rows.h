@@ -12,7 +12,7 @@
 #include "nodes/execnodes.h"
 #include "utils/hsearch.h"
 
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 #define BY_MAX_VIEW_COLUMNS 24
 

@@ -17,7 +17,7 @@
 #include "utils/timestamp.h"
 
 #include "api/simulate.h"
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 typedef enum BySimulateArgument
 {

@@ -8,8 +8,8 @@
 #ifndef BY_API_SIMULATE_H
 #define BY_API_SIMULATE_H
 
-#include "policy/simulate.h"
-#include "state/policy_settings.h"
+#include "config/policy_settings.h"
+#include "simulator/simulate.h"
 
 /* One object, wherever a trace names it. */
 typedef struct ByTraceName

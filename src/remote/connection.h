@@ -13,8 +13,8 @@
 #include "lib/stringinfo.h"
 #include "libpq-fe.h"
 
-#include "state/foreign.h"
-#include "state/seats.h"
+#include "config/foreign.h"
+#include "shmem/seats.h"
 
 /* The protocol's framing, for the meters. */
 #define BY_WIRE_MESSAGE_BYTES 5

@@ -16,7 +16,7 @@
 #include "utils/timestamp.h"
 
 #include "remote/cursor.h"
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 #define MAX_FETCH_BYTES (2 * 1024 * 1024L)
 #define MAX_BATCH_FETCHES 16

@@ -10,7 +10,7 @@
 
 #include "remote/cursor.h"
 #include "remote/types.h"
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 typedef struct ByRemoteColumn
 {

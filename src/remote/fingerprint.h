@@ -10,8 +10,8 @@
 
 #include "lib/stringinfo.h"
 
-#include "state/foreign.h"
-#include "state/upkeep.h"
+#include "accounts/staleness.h"
+#include "config/foreign.h"
 
 /*
  * Row hashes are added up modulo this, so that chunks add up to their table.

@@ -10,7 +10,7 @@
 
 #include "lib/stringinfo.h"
 
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 extern void by_session_append_settings(StringInfo sql);
 extern void by_session_adopt(void);

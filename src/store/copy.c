@@ -38,8 +38,8 @@
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "state/config.h"
-#include "state/tables.h"
+#include "config/config.h"
+#include "config/tables.h"
 #include "store/copy.h"
 #include "store/manifest.h"
 

@@ -11,7 +11,7 @@
 #include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 typedef struct ByCopyColumn
 {

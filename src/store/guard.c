@@ -30,7 +30,7 @@
 #include "utils/syscache.h"
 
 #include "compat.h"
-#include "state/config.h"
+#include "config/config.h"
 #include "store/copy.h"
 #include "store/guard.h"
 #include "store/statistics.h"

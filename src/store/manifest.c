@@ -22,8 +22,8 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "state/extension.h"
-#include "state/tables.h"
+#include "config/extension.h"
+#include "config/tables.h"
 #include "store/manifest.h"
 
 #define ENCODED_CHUNK_BYTES 20

@@ -21,7 +21,7 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 
-#include "state/extension.h"
+#include "config/extension.h"
 #include "store/statistics.h"
 
 /* Among the results of pg_identify_object(). */

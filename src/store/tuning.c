@@ -26,7 +26,7 @@
 #include "utils/resowner.h"
 
 #include "compat.h"
-#include "state/config.h"
+#include "config/config.h"
 #include "store/collate.h"
 #include "store/tuning.h"
 

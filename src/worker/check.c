@@ -11,7 +11,7 @@
 
 #include "remote/fingerprint.h"
 #include "remote/session.h"
-#include "state/registry.h"
+#include "shmem/registry.h"
 #include "worker/job.h"
 #include "worker/process.h"
 

@@ -12,7 +12,7 @@
 
 #include "utils/timestamp.h"
 
-#include "state/registry.h"
+#include "shmem/registry.h"
 #include "worker/job.h"
 #include "worker/process.h"
 

@@ -9,7 +9,7 @@
 #define BY_WORKER_JOB_H
 
 #include "remote/describe.h"
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 typedef struct ByJob
 {

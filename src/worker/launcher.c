@@ -25,9 +25,9 @@
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
-#include "state/budget.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "accounts/room.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "worker/process.h"
 
 #define RESTART_SECONDS 2

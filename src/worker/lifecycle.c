@@ -29,9 +29,9 @@
 #include "utils/syscache.h"
 
 #include "compat.h"
-#include "state/labels.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "config/labels.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "store/copy.h"
 #include "worker/lifecycle.h"
 

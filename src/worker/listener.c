@@ -18,11 +18,11 @@
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
+#include "accounts/staleness.h"
 #include "compat.h"
 #include "remote/connection.h"
-#include "state/registry.h"
-#include "state/seats.h"
-#include "state/upkeep.h"
+#include "shmem/registry.h"
+#include "shmem/seats.h"
 #include "worker/process.h"
 
 #define RETRY_MS 5000

@@ -17,11 +17,11 @@
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
-#include "state/budget.h"
-#include "state/queue.h"
-#include "state/registry.h"
-#include "state/seats.h"
-#include "state/upkeep.h"
+#include "accounts/room.h"
+#include "accounts/staleness.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
+#include "shmem/seats.h"
 #include "worker/job.h"
 #include "worker/process.h"
 

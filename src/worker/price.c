@@ -7,11 +7,11 @@
  */
 #include "postgres.h"
 
+#include "accounts/prices.h"
+#include "accounts/room.h"
 #include "remote/sample.h"
-#include "state/budget.h"
-#include "state/prices.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "worker/job.h"
 
 /* Counting a view runs it, so count no further than the rent could pay for. */

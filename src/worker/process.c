@@ -17,10 +17,10 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "accounts/room.h"
 #include "remote/session.h"
-#include "state/budget.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "worker/process.h"
 
 /* Before a listener is restarted, or an unfinished sweep is repeated. */

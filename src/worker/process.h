@@ -8,7 +8,7 @@
 #ifndef BY_WORKER_PROCESS_H
 #define BY_WORKER_PROCESS_H
 
-#include "state/shared.h"
+#include "shmem/shared.h"
 
 extern ByWorkerSlot *by_my_slot;
 

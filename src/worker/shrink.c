@@ -9,10 +9,10 @@
 
 #include "utils/lsyscache.h"
 
+#include "accounts/prices.h"
+#include "accounts/room.h"
 #include "remote/chunks.h"
-#include "state/budget.h"
-#include "state/prices.h"
-#include "state/registry.h"
+#include "shmem/registry.h"
 #include "worker/assemble.h"
 #include "worker/process.h"
 

@@ -16,9 +16,9 @@
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 
-#include "state/budget.h"
-#include "state/queue.h"
-#include "state/registry.h"
+#include "accounts/room.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "store/copy.h"
 #include "store/manifest.h"
 #include "worker/process.h"

@@ -14,14 +14,14 @@
 
 #include "utils/timestamp.h"
 
+#include "accounts/prices.h"
+#include "accounts/room.h"
+#include "accounts/staleness.h"
 #include "remote/chunks.h"
 #include "remote/indexes.h"
-#include "state/budget.h"
-#include "state/journal.h"
-#include "state/prices.h"
-#include "state/queue.h"
-#include "state/registry.h"
-#include "state/upkeep.h"
+#include "shmem/journal.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "worker/assemble.h"
 #include "worker/process.h"
 

@@ -4,12 +4,12 @@ export PG_CONFIG
 export BY_REGRESS_OPTS = $(SUITE_OPTS)
 
 UNIT_TESTS = $(wildcard test/unit/*_test.c)
-UNIT_SUPPORT = $(filter-out $(UNIT_TESTS),$(wildcard test/unit/*.c src/policy/*.c))
+UNIT_SUPPORT = $(filter-out $(UNIT_TESTS),$(wildcard test/unit/*.c src/simulator/*.c src/policy/*.c src/policy/*/*.c))
 TEST_MODULES = $(patsubst test/%.c,.build/%.so,$(wildcard test/modules/*.c))
 TESTS = $(sort $(wildcard test/t/*.pl)) $(sort $(wildcard test/sql/*.sql)) \
 	$(sort $(wildcard test/specs/*.spec)) $(UNIT_TESTS)
 
-# PostgreSQL's headers are left out, which proves that src/policy needs none.
+# PostgreSQL's headers are left out, which proves that the policies need none.
 PROGRAM_FLAGS = -O2 -g -Wall -D_GNU_SOURCE -Isrc $(COPT)
 
 # A second make builds, since PGXS may have arrived after this one began.
@@ -26,7 +26,7 @@ BUILD = $(MAKE) -s --no-print-directory -j2 all .build/bin/relay
 	mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(CPPFLAGS) $(CFLAGS_SL) -shared -o $@ $<
 
-.build/unit/%.o: %.c $(wildcard test/unit/*.h src/policy/*.h)
+.build/unit/%.o: %.c $(wildcard test/unit/*.h src/simulator/*.h src/policy/*.h)
 	mkdir -p $(@D)
 	$(CC) $(PROGRAM_FLAGS) -c -o $@ $<
 

@@ -8,7 +8,7 @@
 #ifndef BY_TEST_CHECK_H
 #define BY_TEST_CHECK_H
 
-#include "policy/simulate.h"
+#include "simulator/simulate.h"
 
 extern void check(bool passed, const char *name);
 extern void check_near(double got, double expected, const char *name);

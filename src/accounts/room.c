@@ -1,0 +1,333 @@
+/*-------------------------------------------------------------------------
+ *
+ * room.c
+ *	  Carries out the policy's decisions on the shared state.
+ *
+ * A decision takes effect here at once: a victim is no longer served, and
+ * a chosen object holds its room.  The workers then make the disk agree.
+ * All of these need the lock exclusively.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "utils/timestamp.h"
+
+#include "accounts/prices.h"
+#include "accounts/room.h"
+#include "config/policy_settings.h"
+#include "shmem/journal.h"
+#include "shmem/queue.h"
+#include "shmem/registry.h"
+
+static void
+retire_copy(ByTable *table)
+{
+	if (!OidIsValid(table->copy.relation))
+		return;
+	table->copy = (ByCopy){0};
+	by_foreach_column(column, table)
+		column->in_copy = column->fingerprinted = column->lacks_index = false;
+	(void) by_queue_take(table,
+						 BY_WORK_SHRINK | BY_WORK_REFRESH | BY_WORK_CHECK);
+	by_queue_sweep(table->key.database);
+}
+
+static void
+on_load(void *arg, ByObjectId object)
+{
+	by_queue_work(by_objects[object]->table, BY_WORK_LOAD);
+}
+
+static void
+on_evict(void *arg, ByObjectId object, double utility)
+{
+	ByColumn *column = by_objects[object];
+	ByTable *table = column->table;
+	ByReason reason = {.cause = *(ByCause *) arg,
+					   .relation = table->key.relation,
+					   .attnum = (AttrNumber) column->key.attnum,
+					   .ncolumns = 1,
+					   .verdict.benefit = utility};
+
+	by_journal_change(table, BY_ACTION_EVICT, &reason,
+					  by_cache_object_bytes(by_cache, object));
+	if (column == &table->self)
+		retire_copy(table);
+	else
+		by_queue_work(table, BY_WORK_SHRINK);
+}
+
+static ByCause displaced = BY_CAUSE_DISPLACED;
+static ByCause over_budget = BY_CAUSE_OVER_BUDGET;
+static const ByListener making_room = {on_load, on_evict, &displaced};
+static const ByListener trimming = {on_load, on_evict, &over_budget};
+
+/* What adding a column to a table's copy moves besides that column. */
+static double
+extension_cost(const ByTable *table)
+{
+	if (!OidIsValid(table->copy.relation))
+		return 0;
+	if (!table->copy.traits.chunked)
+		return by_prices_copy_wire_bytes(table);
+	return table->copy.stale ? table->refresh_price_bytes
+							 : BY_LOAD_OVERHEAD_BYTES;
+}
+
+/* The objects of one table are next to each other in a scan, its own first. */
+double
+by_budget_surcharge(const ByScan *scan)
+{
+	const ByTable *charged = NULL;
+	double surcharge = 0;
+
+	for (int i = 0; i < scan->nobjects; i++)
+	{
+		const ByTable *table = by_objects[scan->objects[i]]->table;
+
+		if (table != charged &&
+			by_cache_state(by_cache, scan->objects[i]) == BY_ABSENT)
+		{
+			surcharge += extension_cost(table) * table->cost_per_byte;
+			charged = table;
+		}
+	}
+	return surcharge;
+}
+
+static void
+demand_pinned(const ByScan *scan)
+{
+	int end;
+
+	for (int start = 0; start < scan->nobjects; start = end)
+	{
+		const ByTable *table = by_objects[scan->objects[start]]->table;
+		bool priced = true;
+
+		for (end = start; end < scan->nobjects &&
+						  by_objects[scan->objects[end]]->table == table;
+			 end++)
+			priced &= by_objects[scan->objects[end]]->priced;
+		if (table->pinned && priced)
+		{
+			ByScan part = {.nobjects = end - start,
+						   .objects = &scan->objects[start],
+						   .delay_ms = -1};
+
+			(void) by_cache_demand(by_cache, &part, &making_room);
+		}
+	}
+}
+
+/* The load is expected to be as quick as the table's bypasses have been. */
+static void
+note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
+{
+	double bytes = verdict->price / table->cost_per_byte;
+	double expected_ms =
+		bytes * table->bypassed_ms / Max(table->bypassed_bytes, 1);
+
+	if (by_load_bandwidth_kb > 0)
+		expected_ms = Max(expected_ms, bytes / (by_load_bandwidth_kb * 1.024));
+	table->verdict = *verdict;
+	table->load_chosen_at = now;
+	table->load_expected_ms = expected_ms;
+}
+
+/* Asks the policy about the absent objects of a scan that it has observed. */
+ByVerdict
+by_budget_decide(ByScan *scan, TimestampTz now)
+{
+	ByVerdict verdict;
+	bool priced = true;
+	bool backing_off = false;
+
+	for (int i = 0; i < scan->nobjects; i++)
+	{
+		const ByColumn *column = by_objects[scan->objects[i]];
+
+		if (by_column_state(column) == BY_ABSENT)
+		{
+			priced &= column->priced;
+			backing_off |= by_queue_is_backing_off(column->table, now) ||
+						   column->table->refusal != BY_CAUSE_NONE ||
+						   (column != &column->table->self &&
+							column->fidelity.use == BY_USE_NONE);
+		}
+	}
+
+	if (!backing_off)
+		demand_pinned(scan);
+	scan->surcharge = by_budget_surcharge(scan);
+	if (priced && !backing_off)
+		verdict = by_cache_decide(by_cache, scan, &making_room);
+	else
+	{
+		verdict = by_cache_standing(by_cache, scan);
+		verdict.outcome = priced ? BY_UNPAID : BY_UNPRICED;
+	}
+
+	for (int i = 0; i < scan->nobjects; i++)
+	{
+		ByColumn *column = by_objects[scan->objects[i]];
+
+		column->awaiting_price = !priced;
+		if (verdict.outcome == BY_LOAD)
+			note_purchase(column->table, &verdict, now);
+	}
+	return verdict;
+}
+
+static int
+compare_last_requests(const ListCell *a, const ListCell *b)
+{
+	int64 left = ((const ByTable *) lfirst(a))->self.last_request;
+	int64 right = ((const ByTable *) lfirst(b))->self.last_request;
+
+	return (left > right) - (left < right);
+}
+
+/*
+ * Takes the decisions that were waiting for a price, so that a load does not
+ * have to wait for the scan to come again.  Only each table's latest scan is
+ * considered.
+ */
+void
+by_budget_decide_priced(Oid database)
+{
+	static ByObjectId objects[BY_MAX_SCAN_OBJECTS];
+	ByScan scan = {.objects = objects, .delay_ms = -1};
+	TimestampTz now = GetCurrentTimestamp();
+	List *tables = NIL;
+	HASH_SEQ_STATUS status;
+	ByTable *table;
+	ListCell *cell;
+
+	hash_seq_init(&status, by_tables);
+	while ((table = hash_seq_search(&status)) != NULL)
+	{
+		if (table->key.database == database && table->self.awaiting_price)
+			tables = lappend(tables, table);
+	}
+	list_sort(tables, compare_last_requests);
+
+	foreach(cell, tables)
+	{
+		const ListCell *next = lnext(tables, cell);
+
+		table = lfirst(cell);
+		objects[scan.nobjects++] = table->self.object;
+		by_foreach_column(column, table)
+		{
+			if (column->awaiting_price && !table->whole &&
+				column->last_request == table->self.last_request &&
+				scan.nobjects < BY_MAX_SCAN_OBJECTS / 2)
+				objects[scan.nobjects++] = column->object;
+		}
+		if (next == NULL || compare_last_requests(cell, next) != 0 ||
+			scan.nobjects == BY_MAX_SCAN_OBJECTS)
+		{
+			(void) by_budget_decide(&scan, now);
+			scan.nobjects = 0;
+		}
+	}
+	list_free(tables);
+}
+
+/* Reserves room for what load() asked for, keeping what the table has. */
+ByOutcome
+by_budget_demand(ByTable *table)
+{
+	static ByObjectId objects[MaxHeapAttributeNumber + 1];
+	ByScan scan = {.objects = objects, .delay_ms = -1};
+
+	objects[scan.nobjects++] = table->self.object;
+	by_foreach_column(column, table)
+	{
+		if (column->requested && !table->whole)
+			objects[scan.nobjects++] = column->object;
+	}
+	return by_cache_demand(by_cache, &scan, &making_room).outcome;
+}
+
+static void
+cancel_load(const ByColumn *column)
+{
+	if (by_cache_state(by_cache, column->object) == BY_LOADING)
+		by_cache_drop(by_cache, column->object);
+}
+
+/* A column that was evicted and chosen again is still in the copy. */
+void
+by_budget_cancel_loads(ByTable *table)
+{
+	by_foreach_column(column, table)
+		cancel_load(column);
+	cancel_load(&table->self);
+	by_budget_queue_shrink(table);
+}
+
+/* If the copy has a column that holds no room. */
+void
+by_budget_queue_shrink(ByTable *table)
+{
+	by_foreach_column(column, table)
+	{
+		if (column->in_copy && by_column_state(column) == BY_ABSENT)
+			by_queue_work(table, BY_WORK_SHRINK);
+	}
+}
+
+/* Drops the table's copy, and any load of it, but keeps its history. */
+void
+by_budget_evict(ByTable *table, ByCause cause)
+{
+	ByReason reason = {.cause = cause, .relation = table->key.relation};
+
+	if (OidIsValid(table->copy.relation))
+		by_journal_change(table, BY_ACTION_EVICT, &reason,
+						  table->copy.size_bytes);
+	by_queue_cancel(table);
+	by_foreach_column(column, table)
+	{
+		if (by_cache_state(by_cache, column->object) != BY_ABSENT)
+			by_cache_drop(by_cache, column->object);
+	}
+	if (by_column_state(&table->self) != BY_ABSENT)
+		by_cache_drop(by_cache, table->self.object);
+	retire_copy(table);
+	by_prices_publish(table);
+}
+
+/* Starts the table again at the given granularity. */
+void
+by_budget_set_whole(ByTable *table, bool whole)
+{
+	by_budget_evict(table, BY_CAUSE_REGRAINED);
+	table->whole = whole;
+	table->self.priced = false;
+	table->priced_at_bytes = 0;
+}
+
+void
+by_budget_trim(void)
+{
+	by_cache_trim(by_cache, &trimming);
+}
+
+/* Whichever process first sees reloaded settings applies them for all. */
+void
+by_budget_follow_settings(void)
+{
+	ByCacheConfig config;
+
+	if (PgReloadTime <= by_shared->settings_read_at)
+		return;
+	by_shared->settings_read_at = PgReloadTime;
+	by_policy_settings_get(&config);
+	by_shared->capacity_bytes = config.capacity_bytes;
+	by_cache_configure(by_cache, &config, &trimming);
+}

@@ -1,0 +1,71 @@
+/*-------------------------------------------------------------------------
+ *
+ * foreign.h
+ *	  What the local catalogs say of a foreign table and one remote identity.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_CONFIG_FOREIGN_H
+#define BY_CONFIG_FOREIGN_H
+
+#include "access/attnum.h"
+#include "nodes/pg_list.h"
+
+#include "config/config.h"
+
+typedef struct ByForeignColumn
+{
+	char *remote_name; /* NULL if dropped */
+	uint64 name_hash;
+	int16 declared_width; /* negative if variable */
+} ByForeignColumn;
+
+/* How to reach a server as one remote identity. */
+typedef struct ByLogin
+{
+	Oid server;
+	Oid mapping;
+	char *server_name;
+	List *options; /* libpq's, as DefElems; includes the password */
+	bool has_password;
+	bool password_required; /* of ordinary roles */
+	uint64 signature;		/* of the options */
+	uint64 identity;		/* of those that choose the data and the role */
+	uint32 endpoint; /* equal for servers that name the same remote database */
+	uint32 cluster;	 /* likewise, for the same remote cluster */
+} ByLogin;
+
+typedef struct ByForeignTable
+{
+	Oid relation;
+	ByLogin login;
+	char *remote_schema;
+	char *remote_table;
+	char *remote_name;		/* qualified and quoted */
+	uint64 signature;		/* changes when a copy would be of another table */
+	uint64 login_signature; /* and also with any other connection option */
+	int natts;
+	ByForeignColumn *columns;
+	ByConfig config;
+} ByForeignTable;
+
+extern bool by_is_postgres_fdw_handler(Oid function);
+extern bool by_is_postgres_fdw(Oid server);
+extern Oid by_server_of(Oid relation);
+extern uint32 by_endpoint_of(Oid server);
+extern uint32 by_cluster_of(Oid server);
+extern char *by_remote_name_of(Oid relation);
+extern Oid by_mapping_for(Oid user, Oid server);
+extern bool by_login_read(ByLogin *login, Oid mapping);
+extern bool by_login_needs_password(const ByLogin *login, Oid user);
+extern ByForeignTable *by_foreign_table_read(Oid relation, Oid mapping);
+extern AttrNumber by_foreign_attnum(const ByForeignTable *table,
+									const char *remote_name);
+
+static inline const ByForeignColumn *
+by_foreign_column(const ByForeignTable *table, AttrNumber attnum)
+{
+	return &table->columns[attnum - 1];
+}
+
+#endif /* BY_CONFIG_FOREIGN_H */

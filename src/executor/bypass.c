@@ -1,0 +1,150 @@
+/*-------------------------------------------------------------------------
+ *
+ * bypass.c
+ *	  Puts a meter on a running ForeignScan.
+ *
+ * The node keeps its plan and its state, and gets a copy of postgres_fdw's
+ * callbacks in which a few are wrapped.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "foreign/fdwapi.h"
+
+#include "executor/bypass.h"
+#include "executor/meter.h"
+#include "executor/unchecked_reads.h"
+
+typedef struct Bypass
+{
+	FdwRoutine routine; /* first, so that the node's pointer leads here */
+	const FdwRoutine *original;
+	ByMeter *meter;
+} Bypass;
+
+static Bypass *
+bypass_of(const ForeignScanState *node)
+{
+	return (Bypass *) node->fdwroutine;
+}
+
+static TupleTableSlot *
+iterate(ForeignScanState *node)
+{
+	Bypass *bypass = bypass_of(node);
+	ByMeter *meter = bypass->meter;
+	bool is_at_edge = meter->position % meter->route->remote.fetch_size == 0;
+	TupleTableSlot *slot;
+
+	if (!meter->is_open)
+		by_meter_open(meter);
+
+	/* Only a call at the edge of a batch can wait for the link. */
+	if (is_at_edge)
+		by_meter_start_clock(bypass->meter);
+	slot = bypass->original->IterateForeignScan(node);
+	if (is_at_edge && !(TupIsNull(slot) && node->ss.ps.async_capable))
+		by_meter_stop_clock(meter, 1);
+
+	/* An asynchronous scan also returns nothing between batches. */
+	if (!TupIsNull(slot))
+		by_meter_row(meter, slot);
+	else if (!is_at_edge || !node->ss.ps.async_capable)
+		meter->is_exhausted = true;
+	return slot;
+}
+
+/*
+ * An asynchronous scan waits between this and its next row, and may have none.
+ */
+static void
+request(AsyncRequest *async)
+{
+	Bypass *bypass = bypass_of((ForeignScanState *) async->requestee);
+
+	if (!bypass->meter->is_open)
+		by_meter_open(bypass->meter);
+	if (bypass->meter->position % bypass->meter->route->remote.fetch_size == 0)
+		by_meter_start_clock(bypass->meter);
+	bypass->original->ForeignAsyncRequest(async);
+}
+
+/*
+ * Reads to the end of the batch, which is already in memory, to see how long
+ * it was.
+ */
+static void
+count_unread_rows(ForeignScanState *node)
+{
+	const Bypass *bypass = bypass_of(node);
+	int64 most = by_meter_unread_rows(bypass->meter);
+	int64 rows = 0;
+
+	while (rows < most &&
+		   !TTS_EMPTY(bypass->original->IterateForeignScan(node)))
+		rows++;
+	by_meter_add_unread(bypass->meter, rows);
+}
+
+static void
+rescan(ForeignScanState *node)
+{
+	const Bypass *bypass = bypass_of(node);
+
+	count_unread_rows(node);
+	(void) by_meter_rescan(bypass->meter, node->ss.ps.chgParam != NULL);
+	bypass->original->ReScanForeignScan(node);
+}
+
+static void
+end(ForeignScanState *node)
+{
+	const Bypass *bypass = bypass_of(node);
+
+	count_unread_rows(node);
+	bypass->original->EndForeignScan(node);
+	by_meter_finish(bypass->meter);
+}
+
+/* Hits are explained through here too, by a scan that has not been started. */
+static void
+explain(ForeignScanState *node, ExplainState *es)
+{
+	const Bypass *bypass = bypass_of(node);
+	const ByRoute *route = bypass->meter->route;
+	ByReason reason = route->reason;
+
+	if (reason.cause == BY_CAUSE_MISSING)
+	{
+		by_lock(LW_SHARED);
+		reason.verdict = by_ledger_standing(&route->shape->needs);
+		by_unlock();
+	}
+	bypass->original->ExplainForeignScan(node, es);
+	ExplainPropertyText("Cache Route", route->hit ? "hit" : "bypass", es);
+	ExplainPropertyText("Cache Reason", by_reason_text(&reason), es);
+}
+
+void
+by_bypass_attach(ForeignScanState *node, const ByRoute *route)
+{
+	Bypass *bypass;
+
+	/* A subplan is reached once for each reference to it. */
+	if (node->fdwroutine->IterateForeignScan == iterate)
+		return;
+
+	bypass = MemoryContextAlloc(route->context, sizeof(Bypass));
+	*bypass =
+		(Bypass){*node->fdwroutine, node->fdwroutine, by_meter_create(route)};
+	bypass->routine.IterateForeignScan = iterate;
+	bypass->routine.ForeignAsyncRequest = request;
+	bypass->routine.ReScanForeignScan = rescan;
+	bypass->routine.EndForeignScan = end;
+	bypass->routine.ExplainForeignScan = explain;
+	node->fdwroutine = &bypass->routine;
+	if (node->fdw_state)
+		by_reads_note_scan(route);
+}

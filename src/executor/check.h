@@ -1,0 +1,16 @@
+/*-------------------------------------------------------------------------
+ *
+ * check.h
+ *	  Checks a copy on the session's own connection.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_EXECUTOR_CHECK_H
+#define BY_EXECUTOR_CHECK_H
+
+#include "executor/route.h"
+
+extern ByCause by_verify_step(ByRoute *route, double *remote_ms);
+extern bool by_verify_for_write(const ByLeg *leg, Oid user);
+
+#endif /* BY_EXECUTOR_CHECK_H */

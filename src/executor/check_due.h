@@ -1,0 +1,16 @@
+/*-------------------------------------------------------------------------
+ *
+ * check_due.h
+ *	  Which of a scan's copies are due for a check.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_EXECUTOR_CHECK_DUE_H
+#define BY_EXECUTOR_CHECK_DUE_H
+
+#include "executor/route.h"
+
+extern bool by_freshness_judge(ByRoute *route, ByTable **tables,
+							   TimestampTz now);
+
+#endif /* BY_EXECUTOR_CHECK_DUE_H */

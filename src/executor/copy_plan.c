@@ -1,0 +1,205 @@
+/*-------------------------------------------------------------------------
+ *
+ * copy_plan.c
+ *	  Plans a scan's remote SQL on the copies.
+ *
+ * The remote server plans a cursor each time, with the parameters' values.  A
+ * session keeps one general plan, also for a cursor but without the values,
+ * and that serves as long as it is cheap.  Where it is not, planning again
+ *adds little, and is done in two ways: with the values, and for all rows at
+ *once, with parallel workers and JIT.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "jit/jit.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/planner.h"
+
+#include "compat.h"
+#include "executor/consumer.h"
+#include "executor/copy_plan.h"
+#include "executor/resources.h"
+#include "remote/session.h"
+#include "statement/dependencies.h"
+
+/* Some dozens of rows by an index, or some thousands in sequence. */
+#define CHEAP_COST 150.0
+
+/* The default of jit_above_cost, which the remote is taken to have. */
+#define MIN_JIT_COST 100000.0
+
+/* A view's copy has its rows in the order that the view gives them. */
+static bool
+shows_order_of_view(const ByRoute *route, const Query *query)
+{
+	if (query->hasAggs && query->groupClause == NIL)
+		return false;
+	for (int i = 0; i < route->shape->needs.ntables; i++)
+	{
+		const ByTraits *traits = &route->legs[i].copy.traits;
+
+		if (traits->computed && !traits->chunked)
+			return true;
+	}
+	return false;
+}
+
+static PlannedStmt *
+run_planner(const ByRoute *route, Query *query, ParamListInfo parameters,
+			bool for_all_rows)
+{
+	bool shows_order = shows_order_of_view(route, query);
+	int options = for_all_rows ? 0 : CURSOR_OPT_FAST_PLAN;
+	PlannedStmt *statement;
+
+	if (for_all_rows && !IsInParallelMode() && !shows_order &&
+		!by_depends_on_row_order(query))
+		options |= CURSOR_OPT_PARALLEL_OK;
+	by_resources_set_for_planning(shows_order && query->sortClause == NIL &&
+								  list_length(route->shape->tables) == 1);
+	statement =
+		standard_planner(query, route->remote.sql, options, parameters);
+
+	/*
+	 * Code is compiled at each start, however few rows are read, and a cost
+	 * may be nothing but the penalty for a disabled scan.
+	 */
+	if (!for_all_rows || !enable_seqscan ||
+		statement->planTree->total_cost < MIN_JIT_COST)
+		statement->jitFlags = PGJIT_NONE;
+	by_drop_permissions(statement);
+	return statement;
+}
+
+static ByLocalPlan
+make_plan(const ByRoute *route, ParamListInfo parameters, bool for_all_rows)
+{
+	int nest_level = by_session_enter(by_local_traits(route));
+	Query *query = by_translate(route);
+	ByLocalPlan plan = {.needs_settings = by_depends_on_settings(query)};
+
+	plan.statement = run_planner(route, query, parameters, for_all_rows);
+	by_session_leave(nest_level);
+	return plan;
+}
+
+/* A LIMIT makes a plan look cheap only if the rows are as common as guessed.
+ */
+static bool
+has_costly_node(const Plan *plan)
+{
+	return plan != NULL &&
+		   (plan->total_cost > CHEAP_COST || has_costly_node(plan->lefttree) ||
+			has_costly_node(plan->righttree));
+}
+
+static bool
+is_cheap(const PlannedStmt *statement)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->subplans)
+	{
+		if (has_costly_node(lfirst(cell)))
+			return false;
+	}
+	return !has_costly_node(statement->planTree);
+}
+
+static bool
+is_reusable(const ByRoute *route, const ByLocalPlan *kept)
+{
+	if (kept == NULL || kept->statement == NULL ||
+		!by_memo_is_current(route->memo))
+		return false;
+	for (int i = 0; i < route->shape->needs.ntables; i++)
+	{
+		if (kept->copies[i] != route->legs[i].copy.relation)
+			return false;
+	}
+	return true;
+}
+
+static ByLocalPlan
+copy_to_memo(const ByRoute *route, ByLocalPlan plan)
+{
+	MemoryContext caller = MemoryContextSwitchTo(by_memo_context(route->memo));
+	int ntables = route->shape->needs.ntables;
+
+	plan.statement = copyObject(plan.statement);
+	plan.copies = palloc(ntables * sizeof(Oid));
+	for (int i = 0; i < ntables; i++)
+		plan.copies[i] = route->legs[i].copy.relation;
+	MemoryContextSwitchTo(caller);
+	return plan;
+}
+
+/* Right for any values of the parameters, and for any number of rows. */
+ByLocalPlan
+by_local_plan_general(const ByRoute *route)
+{
+	ByLocalPlan *kept =
+		by_memo_plan(route->memo, route->shape, route->remote.sql);
+	ByLocalPlan plan;
+
+	if (is_reusable(route, kept))
+		return *kept;
+	plan = make_plan(route, NULL, false);
+	plan.wants_values =
+		route->scan->fdw_exprs != NIL && !is_cheap(plan.statement);
+	if (kept)
+		*kept = copy_to_memo(route, plan);
+	return plan;
+}
+
+PlannedStmt *
+by_local_plan_with_values(const ByRoute *route, ParamListInfo parameters)
+{
+	return make_plan(route, parameters, false).statement;
+}
+
+/*
+ * A plan that yields all rows for no more than the other takes to yield those
+ * that are sure to be read.  NULL if there is none, or too little to gain.
+ */
+PlannedStmt *
+by_local_plan_for_all_rows(const ByRoute *route, ParamListInfo parameters,
+						   const PlannedStmt *piecemeal)
+{
+	const Plan *top = piecemeal->planTree;
+	PlannedStmt *statement;
+	Cost unavoidable;
+
+	/* Starting workers for each rescan would cost more than they save. */
+	if (top->total_cost <= parallel_setup_cost ||
+		!bms_is_empty(route->scan->scan.plan.extParam))
+		return NULL;
+	unavoidable = by_consumer_reads_all(route->scan) ? top->total_cost
+													 : top->startup_cost;
+	if (unavoidable <= parallel_setup_cost)
+		return NULL;
+	statement = make_plan(route, parameters, true).statement;
+	return statement->planTree->total_cost <= unavoidable ? statement : NULL;
+}
+
+/* Can the copies run the statement as the remote would? */
+bool
+by_local_is_possible(const ByRoute *route)
+{
+	return by_translation_is_certain(route) ||
+		   is_reusable(route, by_memo_kept_plan(route->memo, route->shape,
+												route->remote.sql)) ||
+		   by_translation_succeeds(route);
+}
+
+/* NULL if the copies cannot run the statement, which is then bypassed. */
+const PlannedStmt *
+by_local_plan(const ByRoute *route)
+{
+	return by_local_is_possible(route) ? by_local_plan_general(route).statement
+									   : NULL;
+}

@@ -1,0 +1,25 @@
+/*-------------------------------------------------------------------------
+ *
+ * fdw_plan.h
+ *	  The private parts of postgres_fdw's scans.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_EXECUTOR_FDW_PLAN_H
+#define BY_EXECUTOR_FDW_PLAN_H
+
+#include "libpq-fe.h"
+#include "nodes/execnodes.h"
+
+typedef struct ByFdwPlan
+{
+	const char *sql;
+	List *retrieved_attrs; /* each result column's place in the scan tuple */
+	int fetch_size;
+} ByFdwPlan;
+
+extern bool by_fdw_plan_read(const ForeignScan *scan, ByFdwPlan *plan);
+extern List *by_fdw_plan_make(const ByFdwPlan *plan);
+extern PGconn *by_fdw_connection(const ForeignScanState *node);
+
+#endif /* BY_EXECUTOR_FDW_PLAN_H */

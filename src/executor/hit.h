@@ -1,0 +1,16 @@
+/*-------------------------------------------------------------------------
+ *
+ * hit.h
+ *	  The plan node that takes a ForeignScan's place for a hit.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_EXECUTOR_HIT_H
+#define BY_EXECUTOR_HIT_H
+
+#include "executor/route.h"
+
+extern Plan *by_hit_plan(const ForeignScan *scan, ByRoute *route);
+extern void by_hit_prepare_cursors(void);
+
+#endif /* BY_EXECUTOR_HIT_H */

@@ -1,0 +1,62 @@
+/*-------------------------------------------------------------------------
+ *
+ * meter.h
+ *	  Works out the bytes that a scan moves, or would have moved.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_EXECUTOR_METER_H
+#define BY_EXECUTOR_METER_H
+
+#include "executor/tuptable.h"
+#include "fmgr.h"
+#include "portability/instr_time.h"
+
+#include "executor/route.h"
+
+typedef struct ByMeter
+{
+	const ByRoute *route;
+	ByScanRecord record;
+	MemoryContextCallback on_abort;
+	bool is_used;
+	instr_time waiting_since; /* for rows; zero if it is not */
+
+	/*
+	 * The remote statement in hand.  postgres_fdw may replay its rows from
+	 * memory.
+	 */
+	bool is_open;
+	bool is_exhausted;
+	int64 position;
+	int64 fetched_rows;
+
+	int64 rows;
+	int64 next_sample_row;
+	int64 row_bytes; /* of the latest sample */
+	FmgrInfo *outputs;
+} ByMeter;
+
+extern ByMeter *by_meter_create(const ByRoute *route);
+extern void by_meter_open(ByMeter *meter);
+extern void by_meter_start_clock(ByMeter *meter);
+extern void by_meter_stop_clock(ByMeter *meter, int weight);
+extern void by_meter_sample(ByMeter *meter, TupleTableSlot *slot);
+extern int64 by_meter_unread_rows(const ByMeter *meter);
+extern void by_meter_add_unread(ByMeter *meter, int64 rows);
+extern bool by_meter_rescan(ByMeter *meter, bool has_new_parameters);
+extern void by_meter_finish(ByMeter *meter);
+
+/* For each row of the scan, before any local filter. */
+static inline void
+by_meter_row(ByMeter *meter, TupleTableSlot *slot)
+{
+	if (++meter->position <= meter->fetched_rows)
+		return;
+	meter->fetched_rows++;
+	if (meter->rows++ == meter->next_sample_row)
+		by_meter_sample(meter, slot);
+	meter->record.yield_bytes += meter->row_bytes;
+}
+
+#endif /* BY_EXECUTOR_METER_H */

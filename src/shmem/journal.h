@@ -1,0 +1,71 @@
+/*-------------------------------------------------------------------------
+ *
+ * journal.h
+ *	  Bounded records of the recent past: decisions, the trace and totals.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_SHMEM_JOURNAL_H
+#define BY_SHMEM_JOURNAL_H
+
+#include "shmem/shared.h"
+
+typedef enum ByAction
+{
+	BY_ACTION_HIT,
+	BY_ACTION_BYPASS,
+	BY_ACTION_LOAD,
+	BY_ACTION_REFRESH,
+	BY_ACTION_EVICT
+} ByAction;
+
+typedef struct ByDecision
+{
+	int64 id;
+	TimestampTz time;
+	int64 request;
+	ByTableKey table;
+	ByAction action;
+	ByReason reason;
+	int64 bytes;
+} ByDecision;
+
+/* One object of one scan. */
+typedef struct ByTraceRow
+{
+	int64 request;
+	TimestampTz time;
+	int64 yield_bytes;
+	int64 size_bytes; /* zero if it had no price yet */
+	float4 fetch_bytes;
+	float4 cost_per_byte;
+	float4 weight;
+	float4 delay_ms; /* negative for a hit */
+	ByTableKey table;
+	int32 version;
+	AttrNumber attnum;
+	uint8 region;
+	bool whole;
+} ByTraceRow;
+
+extern Size by_journal_memory_size(void);
+extern void by_journal_attach(void);
+extern void by_journal_restart(ByDatabase *database);
+extern void by_journal_scan(const ByTableKey *table, bool hit,
+							const ByReason *reason, int64 bytes,
+							TimestampTz now);
+extern void by_journal_change(const ByTable *table, ByAction action,
+							  const ByReason *reason, int64 bytes);
+extern void by_journal_count_validation(int64 bytes);
+extern void by_journal_trace(const ByScan *scan, int64 yield_bytes,
+							 TimestampTz now);
+extern BySample by_journal_sample(const ByDatabase *database, TimestampTz now);
+
+/*
+ * These take the lock, and return copies of this database's records, oldest
+ * first.
+ */
+extern ByDecision *by_journal_read_decisions(int *count);
+extern ByTraceRow *by_journal_read_trace(int *count);
+
+#endif /* BY_SHMEM_JOURNAL_H */

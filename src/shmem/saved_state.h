@@ -1,0 +1,13 @@
+/*-------------------------------------------------------------------------
+ *
+ * saved_state.h
+ *	  Keeps the shared state over a clean restart.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_SHMEM_SAVED_STATE_H
+#define BY_SHMEM_SAVED_STATE_H
+
+extern void by_persist_start(void);
+
+#endif /* BY_SHMEM_SAVED_STATE_H */

@@ -1,0 +1,19 @@
+/*-------------------------------------------------------------------------
+ *
+ * column_use.h
+ *	  What each node of the remote SQL does with its operands.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STATEMENT_COLUMN_USE_H
+#define BY_STATEMENT_COLUMN_USE_H
+
+#include "nodes/nodes.h"
+
+#include "accounts/rent.h"
+
+extern ByUse by_use_below(const Node *node, ByUse use_of_result);
+extern bool by_use_is_remote_code(const Node *node);
+extern void by_use_note_settings(const Node *node, ByNeeds *needs);
+
+#endif /* BY_STATEMENT_COLUMN_USE_H */

@@ -1,0 +1,320 @@
+/*-------------------------------------------------------------------------
+ *
+ * session_cache.c
+ *	  This session's memory of foreign tables and of scans.
+ *
+ * Entries are never removed one by one.  Any catalog change that might
+ * matter, or growth past a limit, retires the whole memo, which is freed when
+ * the last statement that uses it ends.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "utils/inval.h"
+#include "utils/memutils.h"
+#include "utils/syscache.h"
+
+#include "statement/session_cache.h"
+#include "store/copy.h"
+
+/*
+ * Statements with constants in them rarely repeat, and would pile up.  One
+ * statement over many partitions has many shapes, and should still fit.
+ */
+#define BASE_BYTES (2L * 1024 * 1024)
+#define BYTES_PER_TABLE (16L * 1024)
+#define MAX_BYTES (64L * 1024 * 1024)
+
+struct ByMemo
+{
+	MemoryContext context;
+	int users;
+	bool is_current;
+	HTAB *tables;
+	HTAB *shapes;
+	HTAB *plans;
+	HTAB *intact_copies;
+};
+
+typedef struct TableEntry
+{
+	Oid key[2]; /* relation and role */
+	const ByForeignTable *foreign;
+} TableEntry;
+
+/* A shape under its pattern, or a plan under its SQL. */
+typedef struct Statement
+{
+	char *text;
+	const ByShape *shape;
+	ByLocalPlan plan;
+} Statement;
+
+typedef struct Bucket
+{
+	uint32 hash;
+	List *statements;
+} Bucket;
+
+static ByMemo *latest = NULL;
+
+static void
+retire(void)
+{
+	if (latest)
+		latest->is_current = false;
+}
+
+static void
+on_catalog_change(Datum arg, int cache_id, uint32 hash)
+{
+	retire();
+}
+
+static void
+on_relation_change(Datum arg, Oid relation)
+{
+	retire();
+}
+
+void
+by_memo_init(void)
+{
+	static const int catalogs[] = {FOREIGNDATAWRAPPEROID, FOREIGNSERVEROID,
+								   FOREIGNTABLEREL,		  USERMAPPINGOID,
+								   NAMESPACEOID,		  CASTSOURCETARGET};
+
+	for (int i = 0; i < (int) lengthof(catalogs); i++)
+		CacheRegisterSyscacheCallback(catalogs[i], on_catalog_change, 0);
+	CacheRegisterRelcacheCallback(on_relation_change, 0);
+}
+
+static HTAB *
+make_hash(MemoryContext context, Size key_size, Size entry_size)
+{
+	HASHCTL control = {
+		.keysize = key_size, .entrysize = entry_size, .hcxt = context};
+
+	return hash_create("bypass_yield memo", 32, &control,
+					   HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+}
+
+static ByMemo *
+make_memo(void)
+{
+	MemoryContext context = AllocSetContextCreate(
+		TopMemoryContext, "bypass_yield memo", 0, 8 * 1024L, 64 * 1024L);
+	ByMemo *memo = MemoryContextAllocZero(context, sizeof(ByMemo));
+
+	memo->context = context;
+	memo->is_current = true;
+	memo->users = 1;
+	memo->tables = make_hash(context, 2 * sizeof(Oid), sizeof(TableEntry));
+	memo->shapes = make_hash(context, sizeof(uint32), sizeof(Bucket));
+	memo->plans = make_hash(context, sizeof(uint32), sizeof(Bucket));
+	memo->intact_copies = make_hash(context, sizeof(Oid), sizeof(Oid));
+	return memo;
+}
+
+static void
+release(void *arg)
+{
+	ByMemo *memo = arg;
+
+	if (--memo->users == 0)
+		MemoryContextDelete(memo->context);
+}
+
+static bool
+is_full(const ByMemo *memo)
+{
+	return (long) MemoryContextMemAllocated(memo->context, false) >
+		   Min(BASE_BYTES +
+				   hash_get_num_entries(memo->tables) * BYTES_PER_TABLE,
+			   MAX_BYTES);
+}
+
+/* The memo stays until the holder is reset or deleted. */
+ByMemo *
+by_memo_acquire(MemoryContext holder)
+{
+	MemoryContextCallback *callback =
+		MemoryContextAlloc(holder, sizeof(MemoryContextCallback));
+
+	if (latest && (!latest->is_current || is_full(latest)))
+	{
+		retire();
+		release(latest);
+		latest = NULL;
+	}
+	if (latest == NULL)
+		latest = make_memo();
+
+	latest->users++;
+	*callback = (MemoryContextCallback){release, latest};
+	MemoryContextRegisterResetCallback(holder, callback);
+	return latest;
+}
+
+MemoryContext
+by_memo_context(const ByMemo *memo)
+{
+	return memo->context;
+}
+
+bool
+by_memo_is_current(const ByMemo *memo)
+{
+	return memo->is_current;
+}
+
+/*
+ * NULL unless it is a postgres_fdw table for which the role has a mapping, and
+ * whose configuration can be had without waiting.
+ */
+const ByForeignTable *
+by_memo_table(ByMemo *memo, Oid relation, Oid user)
+{
+	Oid key[2] = {relation, user};
+	TableEntry *entry = hash_search(memo->tables, key, HASH_FIND, NULL);
+
+	if (entry == NULL && !by_config_try_lock())
+		return NULL;
+	if (entry == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(memo->context);
+		const ByForeignTable *foreign = by_foreign_table_read(
+			relation, by_mapping_for(user, by_server_of(relation)));
+
+		MemoryContextSwitchTo(caller);
+		entry = hash_search(memo->tables, key, HASH_ENTER, NULL);
+		entry->foreign = foreign;
+	}
+	return entry->foreign;
+}
+
+static bool
+has_tables(const ByShape *shape, List *tables)
+{
+	ListCell *own;
+	ListCell *other;
+
+	forboth(own, shape->tables, other, tables)
+	{
+		if (lfirst(own) != lfirst(other))
+			return false;
+	}
+	return list_length(shape->tables) == list_length(tables);
+}
+
+static uint32
+hash_statement(const char *text, List *tables)
+{
+	return hash_combine(
+		hash_bytes((const unsigned char *) text, (int) strlen(text)),
+		((const ByForeignTable *) linitial(tables))->relation);
+}
+
+static Bucket *
+bucket_for(HTAB *buckets, const char *text, List *tables, bool *found)
+{
+	uint32 hash = hash_statement(text, tables);
+	Bucket *bucket = hash_search(buckets, &hash, HASH_ENTER, found);
+
+	if (!*found)
+		bucket->statements = NIL;
+	return bucket;
+}
+
+static Statement *
+find_statement(const Bucket *bucket, const char *text, List *tables)
+{
+	ListCell *cell;
+
+	foreach(cell, bucket->statements)
+	{
+		Statement *statement = lfirst(cell);
+
+		if (has_tables(statement->shape, tables) &&
+			strcmp(statement->text, text) == 0)
+			return statement;
+	}
+	return NULL;
+}
+
+static Statement *
+add_statement(const ByMemo *memo, Bucket *bucket, const char *text,
+			  const ByShape *shape)
+{
+	MemoryContext caller = MemoryContextSwitchTo(memo->context);
+	Statement *statement = palloc(sizeof(Statement));
+
+	*statement = (Statement){pstrdup(text), shape};
+	bucket->statements = lappend(bucket->statements, statement);
+	MemoryContextSwitchTo(caller);
+	return statement;
+}
+
+/* The tables must come from the same memo. */
+const ByShape *
+by_memo_shape(ByMemo *memo, const char *sql, List *tables)
+{
+	char *pattern = by_shape_pattern(sql);
+	bool found;
+	Bucket *bucket = bucket_for(memo->shapes, pattern, tables, &found);
+	const Statement *known = find_statement(bucket, pattern, tables);
+	const RawStmt *parsed;
+	const ByShape *shape;
+	MemoryContext caller;
+
+	if (known)
+		return known->shape;
+	parsed = by_shape_parse(sql);
+	caller = MemoryContextSwitchTo(memo->context);
+	shape = by_shape_analyze(parsed, tables);
+	MemoryContextSwitchTo(caller);
+	return add_statement(memo, bucket, pattern, shape)->shape;
+}
+
+/*
+ * Where to keep the statement's plan; NULL until the statement has been seen
+ * to repeat, as most never do.
+ */
+ByLocalPlan *
+by_memo_plan(ByMemo *memo, const ByShape *shape, const char *sql)
+{
+	bool found;
+	Bucket *bucket = bucket_for(memo->plans, sql, shape->tables, &found);
+	Statement *known = find_statement(bucket, sql, shape->tables);
+
+	if (!found)
+		return NULL;
+	return &(known ? known : add_statement(memo, bucket, sql, shape))->plan;
+}
+
+/* The same, but asking does not count as a repetition. */
+const ByLocalPlan *
+by_memo_kept_plan(ByMemo *memo, const ByShape *shape, const char *sql)
+{
+	uint32 hash = hash_statement(sql, shape->tables);
+	const Bucket *bucket = hash_search(memo->plans, &hash, HASH_FIND, NULL);
+	const Statement *known =
+		bucket ? find_statement(bucket, sql, shape->tables) : NULL;
+
+	return known ? &known->plan : NULL;
+}
+
+/* The caller has locked the copy, and so has heard of any change to it. */
+bool
+by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy)
+{
+	if (memo->is_current &&
+		hash_search(memo->intact_copies, &copy->relation, HASH_FIND, NULL))
+		return true;
+	if (!by_copy_is_intact(copy))
+		return false;
+	(void) hash_search(memo->intact_copies, &copy->relation, HASH_ENTER, NULL);
+	return true;
+}

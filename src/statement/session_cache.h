@@ -1,0 +1,40 @@
+/*-------------------------------------------------------------------------
+ *
+ * session_cache.h
+ *	  This session's memory of foreign tables and of scans.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STATEMENT_SESSION_CACHE_H
+#define BY_STATEMENT_SESSION_CACHE_H
+
+#include "nodes/plannodes.h"
+
+#include "statement/shape.h"
+
+/* The remote SQL, planned against particular copies. */
+typedef struct ByLocalPlan
+{
+	PlannedStmt *statement;
+	Oid *copies;
+	bool wants_values; /* those of the parameters may make for a better one */
+	bool needs_settings; /* its results depend on the time zone or the like */
+} ByLocalPlan;
+
+typedef struct ByMemo ByMemo;
+
+extern void by_memo_init(void);
+extern ByMemo *by_memo_acquire(MemoryContext holder);
+extern MemoryContext by_memo_context(const ByMemo *memo);
+extern bool by_memo_is_current(const ByMemo *memo);
+extern const ByForeignTable *by_memo_table(ByMemo *memo, Oid relation,
+										   Oid user);
+extern const ByShape *by_memo_shape(ByMemo *memo, const char *sql,
+									List *tables);
+extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
+								 const char *sql);
+extern const ByLocalPlan *by_memo_kept_plan(ByMemo *memo, const ByShape *shape,
+											const char *sql);
+extern bool by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy);
+
+#endif /* BY_STATEMENT_SESSION_CACHE_H */

@@ -1,0 +1,30 @@
+/*-------------------------------------------------------------------------
+ *
+ * shape.h
+ *	  What a scan's remote SQL reads, and what it does with it.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STATEMENT_SHAPE_H
+#define BY_STATEMENT_SHAPE_H
+
+#include "nodes/parsenodes.h"
+
+#include "accounts/rent.h"
+
+/* Statements that differ only in their constants have the same shape. */
+typedef struct ByShape
+{
+	List *tables; /* of ByForeignTable, in range table order */
+	ByCause refusal;
+	ByNeeds needs; /* has the first table even if the scan is refused */
+	int description_bytes; /* of the result's row description on the wire */
+} ByShape;
+
+extern char *by_shape_pattern(const char *sql);
+extern RawStmt *by_shape_parse(const char *sql);
+extern ByShape *by_shape_analyze(const RawStmt *statement, List *tables);
+extern void by_shape_redirect(const ByShape *shape, RawStmt *statement,
+							  char *schema, char **names);
+
+#endif /* BY_STATEMENT_SHAPE_H */
