@@ -6,7 +6,7 @@ export BY_REGRESS_OPTS = $(SUITE_OPTS)
 UNIT_TESTS = $(wildcard test/unit/*_test.c)
 UNIT_SUPPORT = $(filter-out $(UNIT_TESTS),$(wildcard test/unit/*.c src/simulator/*.c src/policy/*.c src/policy/*/*.c))
 TEST_MODULES = $(patsubst test/%.c,.build/%.so,$(wildcard test/modules/*.c))
-TESTS = $(sort $(wildcard test/t/*.pl)) $(sort $(wildcard test/sql/*.sql)) \
+TESTS = $(sort $(wildcard test/t/*/*.pl)) $(sort $(wildcard test/sql/*.sql)) \
 	$(sort $(wildcard test/specs/*.spec)) $(UNIT_TESTS)
 
 # PostgreSQL's headers are left out, which proves that the policies need none.
@@ -36,9 +36,9 @@ BUILD = $(MAKE) -s --no-print-directory -j2 all .build/bin/relay
 
 .PRECIOUS: .build/unit/%.o
 
-fuzz: TESTS = $(wildcard test/t/*differential*.pl)
+fuzz: TESTS = $(wildcard test/t/*/*differential*.pl)
 fuzz: export BY_FUZZ_QUERIES ?= 100000
-soak: TESTS = $(wildcard test/t/*soak*.pl)
+soak: TESTS = $(wildcard test/t/*/*soak*.pl)
 soak: export BY_SOAK_SECONDS ?= 600
 
 test fuzz soak:
@@ -69,7 +69,7 @@ deb:
 	@test/tools/package deb
 
 # The tests that depend most on what the remote server says.
-CROSS_TESTS = $(wildcard test/t/*remote_version*.pl test/t/*differential*.pl)
+CROSS_TESTS = $(wildcard test/t/*/*remote_version*.pl test/t/*/*differential*.pl)
 
 # The arguments are the local version and the remote one.
 TEST_IN_CHROOT = test/tools/chroot make test TESTS='$(wildcard $(TESTS))' \
