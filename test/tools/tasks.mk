@@ -45,6 +45,7 @@ test fuzz soak:
 	@test/tools/need test
 	@$(BUILD) $(TEST_MODULES) \
 		$(patsubst test/unit/%.c,.build/bin/%,$(filter %_test.c,$(TESTS)))
+	@$(if $(findstring from_release,$(TESTS)),test/tools/build-release)
 	@test/tools/sandbox $@ test/tools/run-tests $(TESTS)
 
 demo bench:
