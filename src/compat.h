@@ -12,6 +12,7 @@
 #include "catalog/pg_database.h"
 #include "catalog/pg_foreign_server.h"
 #include "commands/defrem.h"
+#include "commands/explain.h"
 #include "executor/executor.h"
 #include "nodes/plannodes.h"
 #include "parser/parse_relation.h"
@@ -129,6 +130,35 @@ by_drop_permissions(PlannedStmt *statement)
 #define by_create_wait_event_set(nevents)                                     \
 	CreateWaitEventSet(TopMemoryContext, nevents)
 #endif
+
+#if PG_VERSION_NUM >= 180000
+
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+
+#define by_primary_key_index(rel) RelationGetPrimaryKeyIndex(rel, false)
+#define by_run_to_end(query)                                                  \
+	standard_ExecutorRun(query, ForwardScanDirection, 0)
+
+/* The arguments of ExecutorRun_hook. */
+#define BY_RUN_PARAMS QueryDesc *query, ScanDirection direction, uint64 count
+#define BY_RUN_ARGS query, direction, count
+
+#else
+
+#define pg_noreturn pg_attribute_noreturn()
+#define by_primary_key_index(rel) RelationGetPrimaryKeyIndex(rel)
+#define by_run_to_end(query)                                                  \
+	standard_ExecutorRun(query, ForwardScanDirection, 0, true)
+
+#define BY_RUN_PARAMS                                                         \
+	QueryDesc *query, ScanDirection direction, uint64 count, bool once
+#define BY_RUN_ARGS query, direction, count, once
+
+#endif
+
+/* The same on every version, though 18 has no name for it. */
+#define BY_POSIX_COLLATION_OID 951
 
 /*
  * The catalog columns with the locale and the rules of a provider other than

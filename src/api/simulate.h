@@ -8,6 +8,7 @@
 #ifndef BY_API_SIMULATE_H
 #define BY_API_SIMULATE_H
 
+#include "compat.h"
 #include "config/policy_settings.h"
 #include "simulator/simulate.h"
 
@@ -48,9 +49,11 @@ typedef struct ByInputRows
 /* simulate_rows.c */
 extern ByInputRows by_read_trace_rows(Oid relation,
 									  const ByRegionList *regions);
-extern void by_reject_trace_row(int sqlstate, const char *trace_name,
-								const char *request, const char *object,
-								const char *problem) pg_attribute_noreturn();
+pg_noreturn extern void by_reject_trace_row(int sqlstate,
+											const char *trace_name,
+											const char *request,
+											const char *object,
+											const char *problem);
 
 /* simulate_trace.c */
 extern ByTrace by_read_trace(Oid relation, const ByRegionList *regions);

@@ -19,6 +19,7 @@
 #include "storage/lmgr.h"
 #include "utils/rel.h"
 
+#include "compat.h"
 #include "config/tables.h"
 
 /*
@@ -62,8 +63,8 @@ by_row_find(Relation table, RegProcedure equals, Datum key)
 	HeapTuple row;
 
 	ScanKeyInit(&scan_key, 1, BTEqualStrategyNumber, equals, key);
-	scan = systable_beginscan(table, RelationGetPrimaryKeyIndex(table), true,
-							  NULL, 1, &scan_key);
+	scan = systable_beginscan(table, by_primary_key_index(table), true, NULL,
+							  1, &scan_key);
 	row = heap_copytuple(systable_getnext(scan));
 	systable_endscan(scan);
 	return row;

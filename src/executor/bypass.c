@@ -13,6 +13,7 @@
 #include "executor/executor.h"
 #include "foreign/fdwapi.h"
 
+#include "compat.h"
 #include "executor/bypass.h"
 #include "executor/meter.h"
 #include "executor/unchecked_reads.h"

@@ -14,6 +14,7 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 
+#include "compat.h"
 #include "executor/consumer.h"
 
 /* The innermost run of the executor. */
@@ -30,16 +31,15 @@ static ExecutorRun_hook_type next_executor_run = NULL;
 static bool drains(const Plan *plan, bool is_drained, const Plan *scan);
 
 static void
-executor_run(QueryDesc *query, ScanDirection direction, uint64 count,
-			 bool execute_once)
+executor_run(BY_RUN_PARAMS)
 {
 	Run outer_run = current_run;
 
 	current_run = (Run){query->plannedstmt, count == 0};
 	PG_TRY();
 	{
-		(next_executor_run ? next_executor_run : standard_ExecutorRun)(
-			query, direction, count, execute_once);
+		(next_executor_run ? next_executor_run
+						   : standard_ExecutorRun)(BY_RUN_ARGS);
 	}
 	PG_FINALLY();
 	{

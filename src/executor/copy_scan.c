@@ -20,6 +20,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "compat.h"
 #include "executor/attempt.h"
 #include "executor/copy_scan.h"
 #include "remote/session.h"
@@ -136,7 +137,7 @@ fill_store(void *arg)
 	run->receiver.receiveSlot = store_row;
 	start_query(run);
 	run->local->query->dest = &run->receiver;
-	standard_ExecutorRun(run->local->query, ForwardScanDirection, 0, true);
+	by_run_to_end(run->local->query);
 	end_query(run->local);
 }
 

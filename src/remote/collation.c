@@ -81,8 +81,8 @@ match(ByCollationMatch *collation, const char *recipe, const char *version)
 
 	if (strcmp(recipe, C_RECIPE) != 0)
 		collation->local = find_local("o<>100", recipe, version);
-	else if (collation->remote == POSIX_COLLATION_OID)
-		collation->local = POSIX_COLLATION_OID;
+	else if (collation->remote == BY_POSIX_COLLATION_OID)
+		collation->local = BY_POSIX_COLLATION_OID;
 	else
 		collation->local = C_COLLATION_OID;
 }

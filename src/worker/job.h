@@ -8,6 +8,7 @@
 #ifndef BY_WORKER_JOB_H
 #define BY_WORKER_JOB_H
 
+#include "compat.h"
 #include "remote/describe.h"
 #include "shmem/shared.h"
 
@@ -32,7 +33,7 @@ extern void by_job_enter_phase(const ByJob *job, ByPhase phase);
 extern void by_job_connect(const ByJob *job);
 extern int64 by_job_bill(const ByJob *job);
 extern ByDescription *by_job_describe(ByJob *job, List *attnums);
-extern void by_job_too_large(const ByJob *job) pg_attribute_noreturn();
+pg_noreturn extern void by_job_too_large(const ByJob *job);
 
 extern void by_job_price(ByJob *job);
 extern void by_job_check(ByJob *job, const ByForeignTable *foreign);
