@@ -81,7 +81,7 @@ depend_on_library(const ObjectAddress *type)
 	ObjectAddress function = {
 		ProcedureRelationId,
 		GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid,
-						CStringGetDatum("config_changed"),
+						CStringGetDatum("wait"),
 						PointerGetDatum(buildoidvector(NULL, 0)),
 						ObjectIdGetDatum(by_extension_schema()))};
 

@@ -12,13 +12,17 @@ SELECT DISTINCT classid::regclass::text FROM members ORDER BY 1;
 SELECT name FROM members
 WHERE obj_description(objid, classid::regclass::name) IS NULL;
 
--- Its place in the schema.
+-- Its place in one of the two schemas.
 SELECT name FROM members, pg_identify_object(classid, objid, 0) o(type, schema, own_name)
-WHERE coalesce(schema, own_name) <> 'bypass_yield';
+WHERE coalesce(schema, own_name) NOT IN ('bypass_yield', 'bypass_yield_internal');
+
+-- Users find only the documented functions in theirs.
+SELECT proname FROM pg_proc WHERE pronamespace = 'bypass_yield'::regnamespace ORDER BY 1;
 
 -- No function runs with its owner's rights.
 SELECT proname FROM pg_proc
-WHERE pronamespace = 'bypass_yield'::regnamespace AND prosecdef;
+WHERE pronamespace IN ('bypass_yield'::regnamespace, 'bypass_yield_internal'::regnamespace)
+	AND prosecdef;
 
 -- What is closed to the public.
 SELECT name FROM members

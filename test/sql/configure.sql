@@ -53,8 +53,8 @@ SELECT call || E'\n    ' || pg_temp.refusal(call) FROM unnest(ARRAY[
 	$$configure_server('sky', cost_per_byte => 0)$$,
 	$$configure_server('sky', cost_per_byte => 'NaN')$$,
 	$$configure_server('sky', cost_per_byte => 'Infinity')$$,
-	$$configure_server('sky', notify_channel => repeat('x', 64))$$,
-	$$config_changed()$$]) call;
+	$$configure_server('sky', notify_channel => repeat('x', 64))$$]) call;
+SELECT bypass_yield_internal.config_changed();
 \pset format aligned
 \pset tuples_only off
 TABLE bypass_yield.table_config;

@@ -91,6 +91,17 @@ $session->sql('CREATE ROLE stranger LOGIN');
 unlike(report($pair->session(user => 'stranger')),
 	qr/script/, "a role's report leaves out the tables of others");
 
+$session->sql(<<~'EOF');
+	CREATE SCHEMA decoys;
+	GRANT USAGE ON SCHEMA decoys TO stranger;
+	CREATE FUNCTION decoys.html_text(text) RETURNS text RETURN 'decoy';
+	ALTER ROLE stranger SET search_path = decoys
+	EOF
+like(
+	report($pair->session(user => 'stranger')),
+	qr{<title>bypass_yield: postgres</title>.*</html>}s,
+	'and finds its helpers whatever the search path');
+
 # Each scan has three rows, so the bound falls in the middle of one.
 $session->sql("SELECT $column FROM $table WHERE n = 1;" x 300);
 is($session->sql('SELECT count(*) FROM bypass_yield.trace'),
