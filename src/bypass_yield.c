@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
+#include "api/config_views.h"
 #include "config/labels.h"
 #include "config/policy_settings.h"
 #include "executor/consumer.h"
@@ -49,6 +50,7 @@ _PG_init(void)
 	by_shared_init();
 	by_extension_init();
 	by_guard_init();
+	by_config_views_init();
 	by_launcher_init();
 	by_lifecycle_init();
 	by_memo_init();

@@ -13,15 +13,27 @@
 #include "access/htup_details.h"
 #include "catalog/pg_foreign_server.h"
 #include "commands/trigger.h"
+#include "executor/executor.h"
 #include "foreign/foreign.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "api/config_views.h"
+#include "compat.h"
 #include "config/config.h"
 #include "shmem/shared.h"
 #include "worker/lifecycle.h"
 
 PG_FUNCTION_INFO_V1(by_config_changed);
+
+static ExecutorCheckPerms_hook_type next_check_permissions = NULL;
+
+static bool
+is_config_relation(Oid relation)
+{
+	return relation == by_config_relation(RelationRelationId) ||
+		   relation == by_config_relation(ForeignServerRelationId);
+}
 
 static void
 refuse_null(const char *column)
@@ -102,14 +114,11 @@ Datum
 by_config_changed(PG_FUNCTION_ARGS)
 {
 	const TriggerData *trigger = (TriggerData *) fcinfo->context;
-	Oid relation;
 
 	if (!CALLED_AS_TRIGGER(fcinfo))
 		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
 				errmsg("function was not called by the trigger manager"));
-	relation = RelationGetRelid(trigger->tg_relation);
-	if (relation != by_config_relation(RelationRelationId) &&
-		relation != by_config_relation(ForeignServerRelationId))
+	if (!is_config_relation(RelationGetRelid(trigger->tg_relation)))
 		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
 				errmsg("function serves only table_config and server_config"));
 
@@ -119,4 +128,45 @@ by_config_changed(PG_FUNCTION_ARGS)
 		return PointerGetDatum(NULL);
 	by_require_preload();
 	return PointerGetDatum(write_through(trigger));
+}
+
+/*
+ * A view's trigger cannot be enabled for replicas, and without it the server
+ * would count the rows as written and discard them.
+ */
+static void
+refuse_replica_write(const ByPermission *permission)
+{
+	if ((permission->requiredPerms & (ACL_INSERT | ACL_UPDATE | ACL_DELETE)) &&
+		get_rel_relkind(permission->relid) == RELKIND_VIEW &&
+		is_config_relation(permission->relid))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg(
+				"cannot change view \"%s\" while session_replication_role is \"replica\"",
+				get_rel_name(permission->relid)),
+			errhint(
+				"Set it to \"origin\", or call configure() or configure_server()."));
+}
+
+/* The one hook that both COPY and the executor call before they write. */
+static bool
+check_permissions(BY_PERMISSION_PARAMS)
+{
+	ListCell *cell;
+
+	if (report && SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA)
+	{
+		foreach(cell, permissions)
+			refuse_replica_write(lfirst(cell));
+	}
+	return next_check_permissions == NULL ||
+		   next_check_permissions(BY_PERMISSION_ARGS);
+}
+
+void
+by_config_views_init(void)
+{
+	next_check_permissions = ExecutorCheckPerms_hook;
+	ExecutorCheckPerms_hook = check_permissions;
 }

@@ -110,6 +110,49 @@ subtest 'version 0.1.0' => sub {
 	$reader->hit_ok('TABLE t', 'the copy still serves');
 };
 
+subtest 'a session that acts as a replica' => sub {
+	my $replica = $pair->session;
+	my $before  = $replica->sql($OPTIONS);
+
+	$replica->sql('SET session_replication_role = replica');
+	like(
+		$replica->attempt($_)->{error},
+		qr/^55000: .*session_replication_role/,
+		"is told that it cannot $_")
+	  for q{INSERT INTO bypass_yield.table_config VALUES ('t')},
+	  q{UPDATE bypass_yield.table_config SET cache = 'auto'},
+	  'DELETE FROM bypass_yield.server_config',
+	  q{COPY bypass_yield.server_config FROM '/dev/null'};
+	is($replica->sql($OPTIONS), $before, 'but reads the configuration');
+	$replica->sql(q{SELECT bypass_yield.configure('u', region => 'warm')});
+	like($replica->sql($OPTIONS), qr/warm/, 'and changes it by a function');
+};
+
+subtest q{somebody else's schema with the name of our second} => sub {
+	my $admin = $pair->session;
+	my $taken = qr/^42P06: schema "bypass_yield_internal" already exists/;
+	my $version =
+	  q{SELECT extversion FROM pg_extension WHERE extname = 'bypass_yield'};
+
+	$admin->sql(<<~'EOF');
+		DROP EXTENSION bypass_yield;
+		CREATE ROLE squatter;
+		CREATE SCHEMA bypass_yield_internal AUTHORIZATION squatter
+		EOF
+	like($admin->attempt('CREATE EXTENSION bypass_yield')->{error},
+		$taken, 'stops an installation');
+	$admin->sql(q{CREATE EXTENSION bypass_yield VERSION '0.1.0'});
+	like($admin->attempt('ALTER EXTENSION bypass_yield UPDATE')->{error},
+		$taken, 'and an update');
+	is($admin->sql($version), '0.1.0', 'which leaves the old version');
+
+	$admin->sql(<<~'EOF');
+		ALTER SCHEMA bypass_yield_internal RENAME TO squatted;
+		ALTER EXTENSION bypass_yield UPDATE
+		EOF
+	is($admin->sql($version), $current, 'until it is renamed');
+};
+
 if (!$stage)
 {
 	note 'the build is installed, and not ours to change';
