@@ -7,7 +7,8 @@ use Test::More;
 
 use BypassYield::Faults qw(copies create_table log_since stall_load tidy_ok);
 use BypassYield::Pair;
-use BypassYield::Util qw(wait_until);
+use BypassYield::SavedState qw(edit_groups edit_inner_group);
+use BypassYield::Util       qw(wait_until);
 
 my $pair =
   BypassYield::Pair->new(local_conf => "restart_after_crash = on\n"
@@ -15,6 +16,11 @@ my $pair =
 my $node       = $pair->local_node;
 my $state_file = $node->data_dir . '/pg_stat/bypass_yield.state';
 my $query      = 'SELECT count(*), sum(n), max(label) FROM t';
+my $statistics = <<~'EOF';
+	TABLE bypass_yield.summary;
+	SELECT * FROM bypass_yield.objects ORDER BY relation, column_name;
+	SELECT * FROM bypass_yield.episodes ORDER BY relation, column_name, start_scan;
+	EOF
 
 create_table($pair, $_, 5000) for qw(t u);
 
@@ -38,12 +44,6 @@ sub is_cold ($name)
 }
 
 subtest 'a clean restart' => sub {
-	my $statistics = <<~'EOF';
-		TABLE bypass_yield.summary;
-		SELECT * FROM bypass_yield.objects ORDER BY relation, column_name;
-		SELECT * FROM bypass_yield.episodes ORDER BY relation, column_name, start_scan;
-		EOF
-
 	load();
 	$pair->hit_ok($query, 'warm');
 	$pair->local_sql('SELECT label FROM u WHERE id < 50');
@@ -70,6 +70,50 @@ subtest 'a restart in the middle of a load' => sub {
 	$pair->bypass_ok('SELECT count(label) FROM u', 'of that table');
 	$pair->hit_ok($query, 'and keeps the other');
 };
+
+# The arguments edit the groups of each kind, and that of the copy of t.
+sub is_read_after_edits ($name, %edits)
+{
+	my $copy = pack 'L L', split /\|/, $pair->local_sql(<<~'EOF');
+		SELECT DISTINCT copy::oid, pg_relation_filenode(copy)
+		FROM bypass_yield.objects WHERE relation = 't'::regclass AND cached
+		EOF
+	my $copies_edited = 0;
+	my $edit_copy =
+	  sub ($fields) { $copies_edited++; $edits{copy}->($fields) };
+	my $edit_table = sub ($fields) {
+		$edits{table}->(edit_inner_group($fields, $copy, $edit_copy));
+	};
+
+	$pair->wait_for_workers;
+	my $before = $pair->local_sql($statistics);
+
+	$node->stop;
+	write_state(
+		edit_groups(slurp_file($state_file), %edits, table => $edit_table));
+	$node->start;
+	is($copies_edited,                1, "$name has a group within a group");
+	is($pair->local_sql($statistics), $before, 'it keeps the statistics');
+	$pair->hit_ok($query, 'and the copy');
+	return;
+}
+
+sub cut_bytes ($length)
+{
+	return sub ($fields) { substr $fields, 0, -$length };
+}
+
+is_read_after_edits(
+	'a file with further fields',
+	map {
+		$_ => sub ($fields) { $fields . "\xFF" x 13 }
+	} qw(clock database table copy column));
+is_read_after_edits(
+	'a file without the last fields',
+	database => cut_bytes(8),
+	table    => cut_bytes(8),
+	copy     => cut_bytes(1),
+	column   => cut_bytes(1));
 
 my @damages = (
 	[
