@@ -16,7 +16,7 @@ PROGRAM_FLAGS = -O2 -g -Wall -D_GNU_SOURCE -Isrc $(COPT)
 BUILD = $(MAKE) -s --no-print-directory -j2 all .build/bin/relay
 
 .PHONY: test fuzz soak demo demo-stop bench lint dist deb \
-	chroot test-17 test-cross test-packages
+	chroot test-17 test-cross test-packages servers test-16 test-18 test-remotes
 
 .build/bin/relay: test/relay/relay.c
 	mkdir -p $(@D)
@@ -71,6 +71,9 @@ deb:
 
 # The tests that depend most on what the remote server says.
 CROSS_TESTS = $(wildcard test/t/*/*remote_version*.pl test/t/*/*differential*.pl)
+REMOTE_TESTS = $(CROSS_TESTS) $(addprefix test/t/, remote/newer_features.pl \
+	remote/relation_kinds.pl remote/remote_changes.pl remote/remote_ddl.pl \
+	store/types.pl store/collations_and_encodings.pl)
 
 # The arguments are the local version and the remote one.
 TEST_IN_CHROOT = test/tools/chroot make test TESTS='$(wildcard $(TESTS))' \
@@ -91,3 +94,31 @@ test-cross: chroot
 
 test-packages: chroot
 	@test/tools/chroot test/package/check
+
+# Where the versions that Debian lacks are installed.
+SERVERS ?= .cache/postgresql
+REMOTES ?= 14 16 18 19
+
+INSTALL_SERVER = test/tools/need test && test/tools/install-server '$(SERVERS)'
+MAKE_FOR = test/tools/make-for '$(SERVERS)/$(1)' TESTS='$(wildcard $(TESTS))'
+
+servers:
+	@for major in $(sort 18 $(REMOTES)); do $(INSTALL_SERVER) $$major || exit; done
+
+test-16:
+	@$(INSTALL_SERVER) 16
+	@$(call MAKE_FOR,16) -s -j2 install
+	@$(call MAKE_FOR,16) test BY_INSTALLED=1
+
+test-18:
+	@$(INSTALL_SERVER) 18
+	@$(call MAKE_FOR,18) test
+
+test-remotes: TESTS = $(REMOTE_TESTS)
+test-remotes:
+	@status=0; for major in $(REMOTES); do \
+		echo "With PostgreSQL $$major as the remote:"; \
+		$(INSTALL_SERVER) $$major && \
+		$(MAKE) --no-print-directory test TESTS='$(wildcard $(TESTS))' \
+			BY_REMOTE_INSTALL='$(abspath $(SERVERS))'/$$major || status=1; \
+	done; exit $$status
