@@ -160,26 +160,94 @@ by_drop_permissions(PlannedStmt *statement)
 /* The same on every version, though 18 has no name for it. */
 #define BY_POSIX_COLLATION_OID 951
 
-/*
- * The catalog columns with the locale and the rules of a provider other than
- * libc.
- */
-static inline const char *
-by_collation_locale_columns(int server_version)
+/* The rest is about servers that we send SQL to. */
+
+#define BY_OLDEST_REMOTE_MAJOR 14
+#define BY_NEWEST_REMOTE_MAJOR 19
+
+static inline bool
+by_remote_is_too_old(int server_version)
 {
-	if (server_version >= 170000)
-		return "colllocale,collicurules";
-	return server_version >= 160000 ? "colliculocale,collicurules"
-									: "colliculocale,NULL";
+	return server_version / 10000 < BY_OLDEST_REMOTE_MAJOR;
 }
 
-static inline const char *
-by_database_locale_columns(int server_version)
+/*
+ * Any release may bring a way to change what a read returns without a new row
+ * version, as 18 did with virtual columns.
+ */
+static inline bool
+by_remote_storage_is_known(int server_version)
 {
+	return server_version / 10000 <= BY_NEWEST_REMOTE_MAJOR;
+}
+
+/* A condition on pg_attribute.  Since 18, NOT NULL can be NOT VALID. */
+static inline const char *
+by_sql_has_no_nulls(int server_version)
+{
+	if (!by_remote_storage_is_known(server_version))
+		return "false";
+	if (server_version >= 180000)
+		return "(attnotnull AND NOT EXISTS(SELECT FROM pg_constraint WHERE(conrelid,contype,conkey[1],convalidated)=(attrelid,'n',attnum,false)))";
+	return "attnotnull";
+}
+
+/* Before 18, LIKE and searches for substrings refuse such collations. */
+static inline bool
+by_nondeterministic_works_alike(int server_version)
+{
+	return (server_version >= 180000) == (PG_VERSION_NUM >= 180000);
+}
+
+/* Expressions for what the catalogs say of collations. */
+typedef struct ByCollationSql
+{
+	/* The locale and the rules of a provider other than libc. */
+	const char *collation_locale;
+	const char *database_locale;
+
+	const char *database_provider;
+
+	/* From the database's OID "b" and its LC_COLLATE "c". */
+	const char *database_version;
+} ByCollationSql;
+
+static inline ByCollationSql
+by_collation_sql(int server_version)
+{
+	ByCollationSql sql = {.database_provider = "datlocprovider",
+						  .database_version =
+							  "pg_database_collation_actual_version(b)"};
+
 	if (server_version >= 170000)
-		return "datlocale,daticurules";
-	return server_version >= 160000 ? "daticulocale,daticurules"
-									: "daticulocale,NULL";
+	{
+		/* The built-in provider's version does not cover its case mappings. */
+		sql.collation_locale =
+			"colllocale,CASE collprovider WHEN'b'THEN unicode_version()ELSE collicurules END";
+		sql.database_locale =
+			"datlocale,CASE datlocprovider WHEN'b'THEN unicode_version()ELSE daticurules END";
+	}
+	else if (server_version >= 160000)
+	{
+		sql.collation_locale = "colliculocale,collicurules";
+		sql.database_locale = "daticulocale,daticurules";
+	}
+	else if (server_version >= 150000)
+	{
+		sql.collation_locale = "colliculocale,NULL";
+		sql.database_locale = "daticulocale,NULL";
+	}
+	else
+	{
+		/* A database has no version, but a collation of its locale has. */
+		sql.collation_locale = "collcollate,NULL";
+		sql.database_locale = "NULL,NULL";
+		sql.database_provider = "'c'";
+		sql.database_version =
+			"(SELECT pg_collation_actual_version(min(oid))FROM pg_collation WHERE collprovider='c'"
+			"AND translate(lower(collcollate),'-','')=translate(lower(c),'-',''))";
+	}
+	return sql;
 }
 
 #endif /* BY_COMPAT_H */

@@ -199,6 +199,14 @@ by_mapping_for(Oid user, Oid server)
 	return mapping;
 }
 
+static bool
+passes_scram_through(List *options)
+{
+	DefElem *option = find_option(options, "use_scram_passthrough");
+
+	return option != NULL && defGetBoolean(option);
+}
+
 /* False if the mapping is gone or is not postgres_fdw's. */
 bool
 by_login_read(ByLogin *login, Oid mapping)
@@ -244,13 +252,20 @@ by_login_read(ByLogin *login, Oid mapping)
 	login->has_password = option != NULL && defGetString(option)[0] != '\0';
 	option = find_option(mapping_options, "password_required");
 	login->password_required = option == NULL || defGetBoolean(option);
+
+	/* Then the password that counts is the session's, which no worker has. */
+	login->passes_scram = passes_scram_through(server->options) ||
+						  passes_scram_through(mapping_options);
+	if (login->passes_scram)
+		login->has_password = false;
 	return true;
 }
 
 bool
 by_login_needs_password(const ByLogin *login, Oid user)
 {
-	return login->password_required && !superuser_arg(user);
+	return login->passes_scram ||
+		   (login->password_required && !superuser_arg(user));
 }
 
 static void

@@ -29,6 +29,7 @@ typedef struct ByLogin
 	List *options; /* libpq's, as DefElems; includes the password */
 	bool has_password;
 	bool password_required; /* of ordinary roles */
+	bool passes_scram;		/* logs in with the keys of the local session */
 	uint64 signature;		/* of the options */
 	uint64 identity;		/* of those that choose the data and the role */
 	uint32 endpoint; /* equal for servers that name the same remote database */

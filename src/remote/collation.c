@@ -27,16 +27,18 @@
 static char *
 collations_sql(int server_version, const char *condition)
 {
+	ByCollationSql catalog = by_collation_sql(server_version);
+
 	return psprintf(
-		"SELECT o,d,r,CASE o WHEN 100 THEN pg_database_collation_actual_version(b) ELSE pg_collation_actual_version(o) END v FROM"
-		" (SELECT o,b,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"
+		"SELECT o,d,r,CASE o WHEN 100 THEN %s ELSE pg_collation_actual_version(o) END v FROM"
+		" (SELECT o,b,c,d,CASE p WHEN 'c' THEN replace(translate(lower(concat('c ',c,' ',t)),'-',''),'posix','c')"
 		" ELSE concat_ws(' ',p,d,replace(l,'_','-'),u) END r FROM"
 		" (SELECT oid,0::oid,collprovider,collisdeterministic,collcollate,collctype,%s FROM pg_collation"
 		" WHERE oid<>100 AND collencoding IN(-1,pg_char_to_encoding(getdatabaseencoding()))"
-		" UNION ALL SELECT 100,oid,datlocprovider,true,datcollate,datctype,%s FROM pg_database WHERE datname=current_database())"
+		" UNION ALL SELECT 100,oid,%s,true,datcollate,datctype,%s FROM pg_database WHERE datname=current_database())"
 		" c(o,b,p,d,c,t,l,u)) c WHERE %s",
-		by_collation_locale_columns(server_version),
-		by_database_locale_columns(server_version), condition);
+		catalog.database_version, catalog.collation_locale,
+		catalog.database_provider, catalog.database_locale, condition);
 }
 
 /*
@@ -113,6 +115,9 @@ by_collations_match(ByConnection *connection, List *remote_collations)
 
 		collation->remote = atooid(PQgetvalue(result, row, 0));
 		collation->deterministic = PQgetvalue(result, row, 1)[0] == 't';
+		collation->searches_alike =
+			collation->deterministic ||
+			by_nondeterministic_works_alike(PQserverVersion(connection->conn));
 		match(collation, PQgetvalue(result, row, 2),
 			  PQgetvalue(result, row, 3));
 		matches = lappend(matches, collation);

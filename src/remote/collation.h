@@ -15,7 +15,8 @@ typedef struct ByCollationMatch
 	Oid remote;
 	Oid local; /* InvalidOid if there is none */
 	bool deterministic;
-	bool bytewise; /* sorts as C does, whatever it takes for a letter */
+	bool searches_alike; /* else one side refuses what the other computes */
+	bool bytewise;		 /* sorts as C does, whatever it takes for a letter */
 } ByCollationMatch;
 
 extern List *by_collations_match(ByConnection *connection,

@@ -15,6 +15,7 @@
 #include "utils/pg_locale.h"
 #include "utils/timestamp.h"
 
+#include "compat.h"
 #include "remote/describe.h"
 #include "remote/fingerprint.h"
 #include "remote/indexes.h"
@@ -22,7 +23,6 @@
 #include "remote/storage.h"
 #include "remote/text.h"
 
-#define OLDEST_REMOTE_VERSION 150000
 #define DESCRIBE_ATTEMPTS 3
 
 /*
@@ -158,9 +158,11 @@ read_traits(ByConnection *connection, ByDescription *description)
 	traits->fully_readable = is_true(result, TABLE_IS_READABLE);
 	traits->computed =
 		description->is_view || is_true(result, TABLE_ROW_SECURITY);
-	description->is_heap = description->refusal == BY_CAUSE_NONE &&
-						   is_true(result, TABLE_IS_USER_HEAP) &&
-						   by_remote_scans_itself(connection, description);
+	description->is_heap =
+		description->refusal == BY_CAUSE_NONE &&
+		by_remote_storage_is_known(PQserverVersion(connection->conn)) &&
+		is_true(result, TABLE_IS_USER_HEAP) &&
+		by_remote_scans_itself(connection, description);
 	traits->chunked = description->is_heap && traits->fully_readable;
 	traits->transactional =
 		description->is_heap && is_logged && !traits->computed;
@@ -281,7 +283,7 @@ leading_keys_sql(const ByDescription *description)
  * its base type's.
  */
 static char *
-columns_sql(const ByDescription *description)
+columns_sql(const ByDescription *description, int server_version)
 {
 	List *names = NIL;
 
@@ -290,11 +292,12 @@ columns_sql(const ByDescription *description)
 	return psprintf(
 		"SELECT(SELECT concat_ws(' ',has_column_privilege(attrelid,attnum,'SELECT')::int,"
 		"(n IN(SELECT attname FROM %s,pg_attribute WHERE indrelid=ANY(%s)AND attrelid=indrelid AND attnum=indkey[0]))::int,"
-		"attnotnull::int,attcollation,"
+		"%s::int,(attgenerated='v')::int,attcollation,"
 		"(WITH RECURSIVE d(t,m)AS(SELECT atttypid,atttypmod UNION SELECT typbasetype,typtypmod FROM pg_type,d WHERE oid=t AND typtype='d')"
 		"SELECT concat(t,' ',m)FROM d ORDER BY t LIMIT 1),attnum)FROM pg_attribute WHERE attname=n AND attnum>0 AND attrelid=%s)"
 		"c FROM unnest(%s)WITH ORDINALITY u(n,i)ORDER BY i",
 		leading_keys_sql(description), by_sql_indexed_tables(description),
+		by_sql_has_no_nulls(server_version),
 		by_sql_regclass(description->foreign), by_sql_names(names));
 }
 
@@ -314,6 +317,7 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 	readable = strtol(numbers, &numbers, 10) != 0;
 	column->indexed = strtol(numbers, &numbers, 10) != 0;
 	not_null = strtol(numbers, &numbers, 10) != 0;
+	column->is_virtual = strtol(numbers, &numbers, 10) != 0;
 	column->definition = hash_bytes_extended((unsigned char *) numbers,
 											 (int) strlen(numbers), 0);
 	column->remote_collation = (Oid) strtoul(numbers, &numbers, 10);
@@ -345,8 +349,9 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 static void
 describe_columns(ByConnection *connection, ByDescription *description)
 {
-	const PGresult *result =
-		by_connection_query(connection, columns_sql(description), false);
+	const PGresult *result = by_connection_query(
+		connection,
+		columns_sql(description, PQserverVersion(connection->conn)), false);
 
 	by_connection_expect(connection,
 						 PQntuples(result) == description->ncolumns &&
@@ -356,12 +361,10 @@ describe_columns(ByConnection *connection, ByDescription *description)
 					 PQgetvalue(result, i, 0));
 }
 
-/*
- * The text of an opaque value can change with its type, so that is part of the
- * definition.
- */
+/* What such columns depend on is part of their definition. */
 static void
-describe_opaque_types(ByConnection *connection, ByDescription *description)
+describe_catalog_dependence(ByConnection *connection,
+							ByDescription *description)
 {
 	List *columns = NIL;
 	List *names = NIL;
@@ -373,7 +376,7 @@ describe_opaque_types(ByConnection *connection, ByDescription *description)
 	{
 		ByRemoteColumn *column = &description->columns[i];
 
-		if (column->type.class != BY_TYPE_OPAQUE ||
+		if (!by_depends_on_catalogs(column) ||
 			column->fidelity.use == BY_USE_NONE)
 			continue;
 		columns = lappend(columns, column);
@@ -416,7 +419,7 @@ by_remote_describe(ByConnection *connection, const ByForeignTable *foreign,
 	ByDescription *description = palloc0(sizeof(ByDescription));
 
 	description->foreign = foreign;
-	if (PQserverVersion(connection->conn) < OLDEST_REMOTE_VERSION)
+	if (by_remote_is_too_old(PQserverVersion(connection->conn)))
 	{
 		description->refusal = BY_CAUSE_OLD_SERVER;
 		return description;
@@ -490,5 +493,5 @@ by_remote_describe_for_load(ByConnection *connection,
 	description->fingerprint.snapshot = integer_at(result, LOAD_SNAPSHOT);
 	description->fingerprint.columns =
 		integer_at(result, LOAD_DEFINITION_HASH);
-	describe_opaque_types(connection, description);
+	describe_catalog_dependence(connection, description);
 }

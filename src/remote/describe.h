@@ -22,6 +22,7 @@ typedef struct ByRemoteColumn
 	Oid remote_collation;
 	bool nullable;
 	bool indexed;
+	bool is_virtual;   /* generated as it is read */
 	uint64 definition; /* changes when cached values of it cannot be kept */
 
 	/* Averages over all rows, from a sample or from an earlier one. */
@@ -61,6 +62,13 @@ by_limit_use(ByRemoteColumn *column, ByUse use, ByCause cause)
 		column->fidelity.use = use;
 		column->fidelity.limited_by = cause;
 	}
+}
+
+/* Can its text change while the row version stays? */
+static inline bool
+by_depends_on_catalogs(const ByRemoteColumn *column)
+{
+	return column->type.class == BY_TYPE_OPAQUE || column->is_virtual;
 }
 
 extern void by_remote_begin(ByConnection *connection,

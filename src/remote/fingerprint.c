@@ -101,7 +101,8 @@ by_member_layouts_sql(const ByForeignTable *foreign)
 /*
  * What changes the text of the named columns without touching a row: the
  * labels and fields of their types, through arrays, domains, ranges and other
- * fields.  The hash of several columns is the XOR of each one's.
+ * fields, and the expression of a virtual column.  The hash of several columns
+ * is the XOR of each one's.
  *
  * As below, each step of the recursion is one row, to keep its estimate low.
  */
@@ -118,7 +119,8 @@ by_sql_types_hash(StringInfo sql, const ByForeignTable *foreign,
 		" WHERE p.oid=ANY(t)ORDER BY 1)FROM(TABLE y LIMIT 1)y),"
 		"u(t)AS(SELECT ARRAY(SELECT unnest(t)FROM y))"
 		"SELECT concat(ROW(oid,enumlabel))FROM pg_enum,u WHERE enumtypid=ANY(t)UNION ALL "
-		"SELECT concat(ROW(attrelid,attnum,atttypid))FROM pg_type p JOIN pg_attribute ON attrelid=typrelid,u WHERE p.oid=ANY(t))h(h)"
+		"SELECT concat(ROW(attrelid,attnum,atttypid))FROM pg_type p JOIN pg_attribute ON attrelid=typrelid,u WHERE p.oid=ANY(t)UNION ALL "
+		"SELECT concat(adbin)FROM pg_attrdef WHERE(adrelid,adnum,attgenerated)=(attrelid,attnum,'v'))h(h)"
 		"WHERE attrelid=%s AND attname=ANY(%s))",
 		by_sql_regclass(foreign), names);
 }

@@ -45,7 +45,7 @@ static ByUse
 use_of_collation(const ByCollationMatch *collation)
 {
 	if (OidIsValid(collation->local))
-		return BY_USE_ANY;
+		return collation->searches_alike ? BY_USE_ANY : BY_USE_EQUALITY;
 	if (collation->bytewise)
 		return BY_USE_ORDER;
 	return collation->deterministic ? BY_USE_CHARACTERS : BY_USE_PRESENCE;

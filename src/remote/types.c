@@ -79,8 +79,12 @@ classify(Oid type)
 		default:
 			break;
 	}
-	if (type >= FirstGenbkiObjectId || !get_typisdefined(type))
+	if (type >= FirstGenbkiObjectId)
 		return BY_TYPE_OPAQUE;
+
+	/* A newer server's own type may name objects too, as regdatabase does. */
+	if (!get_typisdefined(type))
+		return BY_TYPE_CATALOG;
 	if (get_typtype(type) == TYPTYPE_PSEUDO ||
 		get_typtype(type) == TYPTYPE_COMPOSITE ||
 		TypeCategory(type) == TYPCATEGORY_INTERNAL)

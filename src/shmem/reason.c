@@ -107,7 +107,7 @@ static const CauseWording wordings[BY_NCAUSES] = {
 		{"relation kind",
 		 "@ reads a sequence or another foreign table on the remote server"},
 	[BY_CAUSE_OLD_SERVER] = {"old server",
-							 "the server of @ is older than PostgreSQL 15"},
+							 "the server of @ is older than PostgreSQL 14"},
 	[BY_CAUSE_NO_COLUMN] = {"no such column",
 							"@ does not exist on the remote server"},
 	[BY_CAUSE_NO_PRIVILEGE] = {"remote privilege",

@@ -411,7 +411,7 @@ publish(const Transfer *transfer, ByTable *table, const ByCopy *copy)
 
 		column->in_copy = true;
 		column->fingerprinted =
-			!copy->traits.chunked || remote->type.class == BY_TYPE_OPAQUE;
+			!copy->traits.chunked || by_depends_on_catalogs(remote);
 		column->copy_fidelity = remote->fidelity;
 		column->copy_definition = remote->definition;
 		mark_loaded(column, delay_ms);

@@ -103,6 +103,9 @@ sub start_node ($name, %options)
 	  PostgreSQL::Test::Cluster->new($name,
 		install_path => $options{install});
 
+	# These settings find the staged build, which is for the local version only.
+	delete local $ENV{TEMP_CONFIG} if defined $options{install};
+
 	## no critic (RequireLocalizedPunctuationVars)
 	$ENV{PGUSER} = 'postgres';
 	$node->init(
@@ -146,6 +149,10 @@ sub start_remote ($name, %options)
 
 The two PostgreSQL::Test::Cluster objects and the BypassYield::Relay.
 
+=item local_major, remote_major
+
+The major versions of the two servers.
+
 =item has_cache
 
 Whether the local side has the extension.
@@ -172,6 +179,9 @@ The assertions of BypassYield::Session, each on a new connection.
 sub local_node  ($self) { return $self->{local} }
 sub remote_node ($self) { return $self->{remote} }
 sub relay       ($self) { return $self->{relay} }
+
+sub local_major  ($self) { return $self->{local}->pg_version->major }
+sub remote_major ($self) { return $self->{remote}->pg_version->major }
 
 sub has_cache ($self) { return $self->{has_cache} }
 

@@ -1,5 +1,5 @@
-# Each kind of thing that the cache asks of a remote.  "make test-cross" runs
-# this with a remote of another major version.
+# Each kind of thing that the cache asks of a remote.  "make test-cross" and
+# "make test-remotes" run this with remotes of other major versions.
 
 use v5.36;
 
@@ -46,6 +46,25 @@ for my $table (@tables)
 $pair->hit_ok(
 	'SELECT small, count(*), sum(exact) FROM plain JOIN parts USING (id) GROUP BY small',
 	'so is a pushed-down join');
+
+# The remote's default collation has to be recognized by its locale and version.
+$pair->remote_sql(
+	q{CREATE DATABASE english TEMPLATE template0 LOCALE 'en_US.utf8'});
+$pair->remote_node->safe_psql('english',
+	q{CREATE TABLE words AS SELECT unnest('{b,A,a,B}'::text[]) AS word});
+$pair->create_server(
+	'english',
+	options  => { dbname => 'english' },
+	password => 'secret');
+$pair->local_sql(<<~'EOF');
+	CREATE FOREIGN TABLE words (word text) SERVER english;
+	SELECT bypass_yield.load('words');
+	EOF
+is( $pair->hit_ok(
+		q{SELECT count(*) FROM words WHERE word < 'B'},
+		"so is a comparison in the remote's default collation"),
+	3,
+	'which is not the order of the bytes');
 
 $pair->remote_sql(<<~'EOF');
 	UPDATE plain SET wave = 0 WHERE id = 2;

@@ -11,10 +11,9 @@ use BypassYield::Util   qw(literal wait_until);
 my $pair = patient_pair(
 	local_conf  => 'bypass_yield.max_staleness = 0',
 	remote_conf => 'autovacuum = off');
-my $major = q{SELECT current_setting('server_version_num')::int / 10000};
 
 plan skip_all => 'the module was built for another version than the remote'
-  if $pair->remote_sql($major) != $pair->local_sql($major);
+  if $pair->remote_major != $pair->local_major;
 
 $pair->remote_node->append_conf('postgresql.conf',
 	'shared_preload_libraries = '

@@ -162,10 +162,30 @@ subtest 'named collations' => sub {
 
 	$local->sql("CREATE COLLATION by_another_name $blind");
 	$local->load('named');
-	is($local->hit_ok(q{SELECT count(*) FROM named WHERE b = 'a'}),
-		2, 'a nondeterministic collation is found by its definition');
-	$local->fails_ok(q{SELECT id FROM named WHERE b LIKE 'a%'}, '0A000');
+	test_nondeterministic_collation();
 };
+
+# The servers may be of different versions, and have different ICU libraries.
+sub test_nondeterministic_collation ()
+{
+	my $equality = q{SELECT count(*) FROM named WHERE b = 'a'};
+	my $pattern  = q{SELECT id FROM named WHERE b LIKE 'a%'};
+	my $version =
+	  'SELECT collversion FROM pg_collation WHERE NOT collisdeterministic';
+	my $sides_that_match_patterns = grep { $_ >= 18 } $pair->local_major,
+	  $pair->remote_major;
+
+	return $local->refused_ok($equality, 'collation')
+	  if $pair->local_sql($version) ne $pair->remote_sql($version);
+
+	is($local->hit_ok($equality),
+		2, 'a nondeterministic collation is found by its definition');
+	return $local->fails_ok($pattern, '0A000')
+	  if $sides_that_match_patterns == 0;
+	return $local->refused_ok($pattern, 'collation')
+	  if $sides_that_match_patterns == 1;
+	return $local->hit_ok($pattern);
+}
 
 subtest 'remote LATIN1, local UTF8' => sub {
 	create_words('latin', q{ENCODING 'LATIN1' LOCALE 'C'});

@@ -12,8 +12,7 @@ use Test::More;
 use BypassYield::Pair;
 
 my $pair = BypassYield::Pair->new;
-my $stage =
-  $pair->local_sql(q{SELECT current_setting('extension_destdir', true)});
+my ($stage) = $pair->local_sql('SHOW dynamic_library_path') =~ m{^(.*/stage)/};
 my $current = $pair->local_sql(
 	q{SELECT extversion FROM pg_extension WHERE extname = 'bypass_yield'});
 my $next = "$current.next";
