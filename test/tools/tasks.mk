@@ -75,6 +75,13 @@ REMOTE_TESTS = $(CROSS_TESTS) $(addprefix test/t/, remote/newer_features.pl \
 	remote/relation_kinds.pl remote/remote_changes.pl remote/remote_ddl.pl \
 	store/types.pl store/collations_and_encodings.pl)
 
+# Those that depend most on the caching server's version.
+LOCAL_VERSION_TESTS = $(wildcard test/sql/*.sql test/specs/*.spec) \
+	$(addprefix test/t/, executor/check_waits.pl executor/hit_work.pl \
+	executor/newer_fdw.pl executor/own_writes.pl executor/refused_connections.pl \
+	remote/newer_features.pl remote/unknown_version.pl statement/identity.pl \
+	statement/plans.pl store/guards.pl worker/local_ddl.pl)
+
 # The arguments are the local version and the remote one.
 TEST_IN_CHROOT = test/tools/chroot make test TESTS='$(wildcard $(TESTS))' \
 	PG_CONFIG=/usr/lib/postgresql/$(1)/bin/pg_config \
