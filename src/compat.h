@@ -11,6 +11,7 @@
 #include "catalog/pg_class.h"
 #include "catalog/pg_database.h"
 #include "catalog/pg_foreign_server.h"
+#include "catalog/pg_type.h"
 #include "commands/defrem.h"
 #include "commands/explain.h"
 #include "executor/executor.h"
@@ -197,6 +198,14 @@ static inline bool
 by_nondeterministic_works_alike(int server_version)
 {
 	return (server_version >= 180000) == (PG_VERSION_NUM >= 180000);
+}
+
+/* Is a value's text the same there as here?  19 pads an LSN with zeros. */
+static inline bool
+by_type_prints_alike(Oid type, int server_version)
+{
+	return type != PG_LSNOID ||
+		   (server_version >= 190000) == (PG_VERSION_NUM >= 190000);
 }
 
 /* Expressions for what the catalogs say of collations. */

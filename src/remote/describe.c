@@ -160,7 +160,7 @@ read_traits(ByConnection *connection, ByDescription *description)
 		description->is_view || is_true(result, TABLE_ROW_SECURITY);
 	description->is_heap =
 		description->refusal == BY_CAUSE_NONE &&
-		by_remote_storage_is_known(PQserverVersion(connection->conn)) &&
+		by_remote_storage_is_known(description->server_version) &&
 		is_true(result, TABLE_IS_USER_HEAP) &&
 		by_remote_scans_itself(connection, description);
 	traits->chunked = description->is_heap && traits->fully_readable;
@@ -242,6 +242,8 @@ begin_and_describe_table(ByConnection *connection, ByDescription *description)
 	for (int attempt = 1;; attempt++)
 	{
 		*description = (ByDescription){.foreign = description->foreign,
+									   .server_version =
+										   PQserverVersion(connection->conn),
 									   .begun_at = GetCurrentTimestamp()};
 		if (describe_table(connection, description))
 			break;
@@ -283,7 +285,7 @@ leading_keys_sql(const ByDescription *description)
  * its base type's.
  */
 static char *
-columns_sql(const ByDescription *description, int server_version)
+columns_sql(const ByDescription *description)
 {
 	List *names = NIL;
 
@@ -297,7 +299,7 @@ columns_sql(const ByDescription *description, int server_version)
 		"SELECT concat(t,' ',m)FROM d ORDER BY t LIMIT 1),attnum)FROM pg_attribute WHERE attname=n AND attnum>0 AND attrelid=%s)"
 		"c FROM unnest(%s)WITH ORDINALITY u(n,i)ORDER BY i",
 		leading_keys_sql(description), by_sql_indexed_tables(description),
-		by_sql_has_no_nulls(server_version),
+		by_sql_has_no_nulls(description->server_version),
 		by_sql_regclass(description->foreign), by_sql_names(names));
 }
 
@@ -321,9 +323,9 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 	column->definition = hash_bytes_extended((unsigned char *) numbers,
 											 (int) strlen(numbers), 0);
 	column->remote_collation = (Oid) strtoul(numbers, &numbers, 10);
-	column->type =
-		by_remote_type((Oid) strtoul(numbers, &numbers, 10),
-					   NameStr(description->traits.lc_monetary)[0] != '\0');
+	column->type = by_remote_type(
+		(Oid) strtoul(numbers, &numbers, 10), description->server_version,
+		NameStr(description->traits.lc_monetary)[0] != '\0');
 	column->definition =
 		hash_combine64(column->definition, column->type.local_type);
 	column->typmod = (int32) strtol(numbers, &numbers, 10);
@@ -349,9 +351,8 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 static void
 describe_columns(ByConnection *connection, ByDescription *description)
 {
-	const PGresult *result = by_connection_query(
-		connection,
-		columns_sql(description, PQserverVersion(connection->conn)), false);
+	const PGresult *result =
+		by_connection_query(connection, columns_sql(description), false);
 
 	by_connection_expect(connection,
 						 PQntuples(result) == description->ncolumns &&

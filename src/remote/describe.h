@@ -39,6 +39,7 @@ typedef struct ByDescription
 	TimestampTz begun_at;
 	TimestampTz described_at;
 
+	int server_version;
 	ByTraits traits;
 	Oid relation; /* on the remote server */
 	bool is_view;

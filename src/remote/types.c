@@ -15,6 +15,7 @@
 #include "parser/parse_coerce.h"
 #include "utils/lsyscache.h"
 
+#include "compat.h"
 #include "remote/types.h"
 
 typedef struct FixedType
@@ -100,7 +101,7 @@ holds_text(Oid type)
 }
 
 ByRemoteType
-by_remote_type(Oid remote_type, bool knows_lc_monetary)
+by_remote_type(Oid remote_type, int server_version, bool knows_lc_monetary)
 {
 	bool is_built_in = remote_type < FirstGenbkiObjectId;
 	Oid element = is_built_in ? get_element_type(remote_type) : InvalidOid;
@@ -114,6 +115,8 @@ by_remote_type(Oid remote_type, bool knows_lc_monetary)
 
 	/* An array of money would arrive as text, in the remote's format. */
 	if (scalar == MONEYOID && (OidIsValid(element) || !knows_lc_monetary))
+		type.class = BY_TYPE_OPAQUE;
+	if (!by_type_prints_alike(scalar, server_version))
 		type.class = BY_TYPE_OPAQUE;
 	if (type.class != BY_TYPE_NATIVE)
 		return type;

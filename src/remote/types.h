@@ -35,6 +35,7 @@ typedef struct ByRemoteType
 	bool may_be_row; /* for which IS NULL tests the fields */
 } ByRemoteType;
 
-extern ByRemoteType by_remote_type(Oid remote_type, bool knows_lc_monetary);
+extern ByRemoteType by_remote_type(Oid remote_type, int server_version,
+								   bool knows_lc_monetary);
 
 #endif /* BY_REMOTE_TYPES_H */

@@ -101,7 +101,11 @@ subtest 'several hosts' => sub {
 
 	is($load_through->(['host'], $silent, $relay),
 		'', 'the next is tried after a time-out');
+
+	# Since version 16, postgres_fdw itself ignores connect_timeout.
+	$silent->resume;
 	is($pair->hit_ok('TABLE hosts_1'), 1, 'and has the rows');
+	$silent->silence;
 	is($load_through->([qw(host hostaddr)], $silent, $silent, $relay),
 		'', 'and the one after');
 	like($load_through->(['host'], $silent, $closed),

@@ -110,9 +110,22 @@ subtest 'remote C, local en_US' => sub {
 	$local->sql('RESET ALL');
 };
 
+# The servers may be of different versions, and have different ICU libraries.
+sub has_same_icu ()
+{
+	my $version =
+	  q{SELECT collversion FROM pg_collation WHERE collname = 'und-x-icu'};
+
+	return $pair->local_sql($version) eq $pair->remote_sql($version);
+}
+
 subtest 'an ICU default' => sub {
+	plan skip_all => 'needs a remote of version 15'
+	  if $pair->remote_major < 15;
 	create_words('danish',
 		q{LOCALE_PROVIDER icu ICU_LOCALE 'da_DK' LOCALE 'C'});
+	return $local->refused_ok('SELECT max(s) FROM danish', 'collation')
+	  unless has_same_icu();
 	is($local->hit_ok('SELECT max(s) FROM danish'), 'aa', 'aa follows z');
 	$local->hits_ok(on('danish', @ORDERS, @LETTERS));
 };
@@ -165,18 +178,14 @@ subtest 'named collations' => sub {
 	test_nondeterministic_collation();
 };
 
-# The servers may be of different versions, and have different ICU libraries.
 sub test_nondeterministic_collation ()
 {
 	my $equality = q{SELECT count(*) FROM named WHERE b = 'a'};
 	my $pattern  = q{SELECT id FROM named WHERE b LIKE 'a%'};
-	my $version =
-	  'SELECT collversion FROM pg_collation WHERE NOT collisdeterministic';
 	my $sides_that_match_patterns = grep { $_ >= 18 } $pair->local_major,
 	  $pair->remote_major;
 
-	return $local->refused_ok($equality, 'collation')
-	  if $pair->local_sql($version) ne $pair->remote_sql($version);
+	return $local->refused_ok($equality, 'collation') unless has_same_icu();
 
 	is($local->hit_ok($equality),
 		2, 'a nondeterministic collation is found by its definition');

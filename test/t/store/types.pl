@@ -100,6 +100,9 @@ my @SETTINGS = (
 	q{quote_all_identifiers = on},
 	q{search_path = trap, pg_catalog, public});
 
+# Version 19 writes these differently, so they are kept as the remote's text.
+$UNORDERED{pg_lsn} = delete $ORDERED{pg_lsn} if $pair->remote_major >= 19;
+
 my %VALUES = (%ORDERED, %UNORDERED);
 my @TYPES  = sort keys %VALUES;
 

@@ -45,6 +45,8 @@ my $local = $pair->session;
 my $judge = BypassYield::Fuzz::Judge->new($pair);
 my %remotes;
 
+@DATABASES = grep { $_->[0] ne 'icu' } @DATABASES if $pair->remote_major < 15;
+
 sub create_database ($name, $options)
 {
 	$pair->remote_sql("CREATE DATABASE $name TEMPLATE template0 $options");
