@@ -153,6 +153,10 @@ The two PostgreSQL::Test::Cluster objects and the BypassYield::Relay.
 
 The major versions of the two servers.
 
+=item remote_has_icu
+
+Whether the remote was built with ICU.
+
 =item has_cache
 
 Whether the local side has the extension.
@@ -182,6 +186,12 @@ sub relay       ($self) { return $self->{relay} }
 
 sub local_major  ($self) { return $self->{local}->pg_version->major }
 sub remote_major ($self) { return $self->{remote}->pg_version->major }
+
+sub remote_has_icu ($self)
+{
+	return $self->remote_sql(
+		q{SELECT count(*) FROM pg_collation WHERE collprovider = 'i'}) > 0;
+}
 
 sub has_cache ($self) { return $self->{has_cache} }
 

@@ -107,6 +107,11 @@ since 19, 'a built-in type that this server lacks', sub {
 		EOF
 	$pair->local_sql(
 		'CREATE FOREIGN TABLE named (n int, db text) SERVER remote');
+	like(
+		$pair->session->attempt(q{SELECT bypass_yield.load('named', '{db}')})
+		  ->{error},
+		qr/^0A000: .* depend on the remote catalogs/,
+		'is not loaded');
 	$pair->local_sql(q{SELECT bypass_yield.load('named', '{n}')});
 	$pair->hit_ok('SELECT n FROM named', 'other columns are cached');
 	$pair->remote_sql('ALTER DATABASE before RENAME TO after');

@@ -148,6 +148,8 @@ subtest 'a default that sorts as C and knows other letters' => sub {
 };
 
 subtest 'named collations' => sub {
+	plan skip_all => 'the remote lacks ICU' unless $pair->remote_has_icu;
+
 	my $blind =
 	  q{(provider = icu, locale = 'und-u-ks-level2', deterministic = false)};
 

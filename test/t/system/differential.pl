@@ -61,6 +61,10 @@ sub create_database ($name, $options)
 		});
 	$remotes{$name} = $pair->remote_session(dbname => $name);
 	$remotes{$name}->sql(type_definitions());
+
+	# The generated tables name this collation.
+	$remotes{$name}->sql(q{CREATE COLLATION pg_catalog."sv-x-icu" FROM "POSIX"})
+	  unless $pair->remote_has_icu;
 	return;
 }
 
