@@ -112,6 +112,8 @@ MAKE_FOR = test/tools/make-for '$(SERVERS)/$(1)' TESTS='$(wildcard $(TESTS))'
 servers:
 	@for major in $(sort 18 $(REMOTES)); do $(INSTALL_SERVER) $$major || exit; done
 
+# This build has no ICU, which other tests need.
+test-16: TESTS = $(LOCAL_VERSION_TESTS)
 test-16:
 	@$(INSTALL_SERVER) 16
 	@$(call MAKE_FOR,16) -s -j2 install

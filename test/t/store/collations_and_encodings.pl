@@ -120,8 +120,8 @@ sub has_same_icu ()
 }
 
 subtest 'an ICU default' => sub {
-	plan skip_all => 'needs a remote of version 15'
-	  if $pair->remote_major < 15;
+	plan skip_all => 'needs a remote of version 15 with ICU'
+	  if $pair->remote_major < 15 || !$pair->remote_has_icu;
 	create_words('danish',
 		q{LOCALE_PROVIDER icu ICU_LOCALE 'da_DK' LOCALE 'C'});
 	return $local->refused_ok('SELECT max(s) FROM danish', 'collation')

@@ -45,7 +45,8 @@ my $local = $pair->session;
 my $judge = BypassYield::Fuzz::Judge->new($pair);
 my %remotes;
 
-@DATABASES = grep { $_->[0] ne 'icu' } @DATABASES if $pair->remote_major < 15;
+@DATABASES = grep { $_->[0] ne 'icu' } @DATABASES
+  if $pair->remote_major < 15 || !$pair->remote_has_icu;
 
 sub create_database ($name, $options)
 {
