@@ -190,7 +190,7 @@ sub remote_major ($self) { return $self->{remote}->pg_version->major }
 sub remote_has_icu ($self)
 {
 	return $self->remote_sql(
-		q{SELECT count(*) FROM pg_collation WHERE collprovider = 'i'}) > 0;
+		q{SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'}) > 0;
 }
 
 sub has_cache ($self) { return $self->{has_cache} }
