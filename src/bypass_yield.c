@@ -20,7 +20,7 @@
 #include "executor/start.h"
 #include "executor/transaction.h"
 #include "executor/unchecked_reads.h"
-#include "statement/session_cache.h"
+#include "shmem/startup.h"
 #include "store/guard.h"
 #include "worker/lifecycle.h"
 #include "worker/process.h"
@@ -57,6 +57,6 @@ _PG_init(void)
 	by_consumer_init();
 	by_transaction_init();
 	by_reads_init();
-	by_intercept_init();
+	by_fdw_callbacks_init();
 	by_start_init();
 }

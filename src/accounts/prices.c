@@ -15,7 +15,8 @@
 #include <math.h>
 
 #include "accounts/prices.h"
-#include "shmem/registry.h"
+#include "shmem/lookup.h"
+#include "shmem/shared.h"
 
 #define INDEX_ENTRY_BYTES 20
 
@@ -36,7 +37,7 @@ static Estimate
 estimate_values(const ByColumn *column)
 {
 	const ByTable *table = column->table;
-	double rows = table->estimated_rows * table->estimate_factor;
+	double rows = table->price.estimated_rows * table->price.estimate_factor;
 
 	return (Estimate){rows * column->disk_width + 1,
 					  rows * column->wire_width + COLUMN_STATEMENT_BYTES};
@@ -49,7 +50,8 @@ estimate_column(const ByColumn *column)
 	Estimate estimate = estimate_values(column);
 
 	if (column->indexed)
-		estimate.disk_bytes += table->estimated_rows * table->estimate_factor *
+		estimate.disk_bytes += table->price.estimated_rows *
+								   table->price.estimate_factor *
 								   INDEX_ENTRY_BYTES +
 							   RELATION_OVERHEAD_BYTES;
 	return estimate;
@@ -58,7 +60,8 @@ estimate_column(const ByColumn *column)
 static Estimate
 estimate_rows(const ByTable *table)
 {
-	return (Estimate){table->estimated_rows * table->estimate_factor *
+	return (Estimate){table->price.estimated_rows *
+							  table->price.estimate_factor *
 							  BY_ROW_OVERHEAD_BYTES +
 						  RELATION_OVERHEAD_BYTES,
 					  BY_LOAD_OVERHEAD_BYTES};
@@ -104,7 +107,7 @@ by_prices_publish_column(ByColumn *column)
 		(void) set_price(column, estimate_column(column),
 						 OidIsValid(column->table->copy.relation)
 							 ? 1.0
-							 : column->table->disk_factor);
+							 : column->table->price.disk_factor);
 }
 
 void
@@ -119,20 +122,22 @@ by_prices_publish(ByTable *table)
 	if (!table->self.priced)
 		return;
 	if (has_copy)
-		table->disk_factor =
+		table->price.disk_factor =
 			unassigned_bytes / estimate_table(table, true).disk_bytes;
 
 	by_foreach_column(column, table)
 	{
 		if (column->in_copy && !table->whole)
-			unassigned_bytes -= (double) set_price(
-				column, estimate_values(column), Min(table->disk_factor, 1.0));
+			unassigned_bytes -=
+				(double) set_price(column, estimate_values(column),
+								   Min(table->price.disk_factor, 1.0));
 		else
 			by_prices_publish_column(column);
 	}
 	if (has_copy)
 		own.disk_bytes = unassigned_bytes;
-	(void) set_price(&table->self, own, has_copy ? 1.0 : table->disk_factor);
+	(void) set_price(&table->self, own,
+					 has_copy ? 1.0 : table->price.disk_factor);
 }
 
 /*
@@ -142,10 +147,10 @@ by_prices_publish(ByTable *table)
 void
 by_prices_set_rows(ByTable *table, double rows)
 {
-	if (rows > table->estimated_rows)
-		table->disk_factor =
-			1 + (table->disk_factor - 1) * table->estimated_rows / rows;
-	table->estimated_rows = rows;
+	if (rows > table->price.estimated_rows)
+		table->price.disk_factor = 1 + (table->price.disk_factor - 1) *
+										   table->price.estimated_rows / rows;
+	table->price.estimated_rows = rows;
 }
 
 /*
@@ -155,7 +160,7 @@ by_prices_set_rows(ByTable *table, double rows)
 void
 by_prices_doubt(ByTable *table)
 {
-	table->priced_at_bytes = 0;
+	table->price.asked_at_bytes = 0;
 }
 
 /*

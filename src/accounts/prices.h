@@ -8,7 +8,7 @@
 #ifndef BY_ACCOUNTS_PRICES_H
 #define BY_ACCOUNTS_PRICES_H
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 /* A heap tuple's header and line pointer, and its average padding. */
 #define BY_ROW_OVERHEAD_BYTES 31

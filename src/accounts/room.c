@@ -14,12 +14,14 @@
 #include "access/htup_details.h"
 #include "utils/timestamp.h"
 
+#include "accounts/needs.h"
 #include "accounts/prices.h"
 #include "accounts/room.h"
 #include "config/policy_settings.h"
 #include "shmem/journal.h"
+#include "shmem/lookup.h"
 #include "shmem/queue.h"
-#include "shmem/registry.h"
+#include "shmem/shared.h"
 
 static void
 retire_copy(ByTable *table)
@@ -72,13 +74,13 @@ extension_cost(const ByTable *table)
 		return 0;
 	if (!table->copy.traits.chunked)
 		return by_prices_copy_wire_bytes(table);
-	return table->copy.stale ? table->refresh_price_bytes
+	return table->copy.stale ? table->refreshes.price_bytes
 							 : BY_LOAD_OVERHEAD_BYTES;
 }
 
 /* The objects of one table are next to each other in a scan, its own first. */
 double
-by_budget_surcharge(const ByScan *scan)
+by_room_surcharge(const ByScan *scan)
 {
 	const ByTable *charged = NULL;
 	double surcharge = 0;
@@ -127,19 +129,18 @@ static void
 note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
 {
 	double bytes = verdict->price / table->cost_per_byte;
-	double expected_ms =
-		bytes * table->bypassed_ms / Max(table->bypassed_bytes, 1);
+	double expected_ms = bytes * table->rent.ms / Max(table->rent.bytes, 1);
 
 	if (by_load_bandwidth_kb > 0)
 		expected_ms = Max(expected_ms, bytes / (by_load_bandwidth_kb * 1.024));
-	table->verdict = *verdict;
-	table->load_chosen_at = now;
-	table->load_expected_ms = expected_ms;
+	table->choice.verdict = *verdict;
+	table->choice.made_at = now;
+	table->choice.expected_ms = expected_ms;
 }
 
 /* Asks the policy about the absent objects of a scan that it has observed. */
 ByVerdict
-by_budget_decide(ByScan *scan, TimestampTz now)
+by_room_decide(ByScan *scan, TimestampTz now)
 {
 	ByVerdict verdict;
 	bool priced = true;
@@ -153,7 +154,7 @@ by_budget_decide(ByScan *scan, TimestampTz now)
 		{
 			priced &= column->priced;
 			backing_off |= by_queue_is_backing_off(column->table, now) ||
-						   column->table->refusal != BY_CAUSE_NONE ||
+						   column->table->price.refusal != BY_CAUSE_NONE ||
 						   (column != &column->table->self &&
 							column->fidelity.use == BY_USE_NONE);
 		}
@@ -161,7 +162,7 @@ by_budget_decide(ByScan *scan, TimestampTz now)
 
 	if (!backing_off)
 		demand_pinned(scan);
-	scan->surcharge = by_budget_surcharge(scan);
+	scan->surcharge = by_room_surcharge(scan);
 	if (priced && !backing_off)
 		verdict = by_cache_decide(by_cache, scan, &making_room);
 	else
@@ -196,7 +197,7 @@ compare_last_requests(const ListCell *a, const ListCell *b)
  * considered.
  */
 void
-by_budget_decide_priced(Oid database)
+by_room_decide_priced(Oid database)
 {
 	static ByObjectId objects[BY_MAX_SCAN_OBJECTS];
 	ByScan scan = {.objects = objects, .delay_ms = -1};
@@ -230,7 +231,7 @@ by_budget_decide_priced(Oid database)
 		if (next == NULL || compare_last_requests(cell, next) != 0 ||
 			scan.nobjects == BY_MAX_SCAN_OBJECTS)
 		{
-			(void) by_budget_decide(&scan, now);
+			(void) by_room_decide(&scan, now);
 			scan.nobjects = 0;
 		}
 	}
@@ -239,7 +240,7 @@ by_budget_decide_priced(Oid database)
 
 /* Reserves room for what load() asked for, keeping what the table has. */
 ByOutcome
-by_budget_demand(ByTable *table)
+by_room_demand(ByTable *table)
 {
 	static ByObjectId objects[MaxHeapAttributeNumber + 1];
 	ByScan scan = {.objects = objects, .delay_ms = -1};
@@ -262,17 +263,17 @@ cancel_load(const ByColumn *column)
 
 /* A column that was evicted and chosen again is still in the copy. */
 void
-by_budget_cancel_loads(ByTable *table)
+by_room_cancel_loads(ByTable *table)
 {
 	by_foreach_column(column, table)
 		cancel_load(column);
 	cancel_load(&table->self);
-	by_budget_queue_shrink(table);
+	by_room_queue_shrink(table);
 }
 
 /* If the copy has a column that holds no room. */
 void
-by_budget_queue_shrink(ByTable *table)
+by_room_queue_shrink(ByTable *table)
 {
 	by_foreach_column(column, table)
 	{
@@ -283,7 +284,7 @@ by_budget_queue_shrink(ByTable *table)
 
 /* Drops the table's copy, and any load of it, but keeps its history. */
 void
-by_budget_evict(ByTable *table, ByCause cause)
+by_room_evict(ByTable *table, ByCause cause)
 {
 	ByReason reason = {.cause = cause, .relation = table->key.relation};
 
@@ -304,23 +305,23 @@ by_budget_evict(ByTable *table, ByCause cause)
 
 /* Starts the table again at the given granularity. */
 void
-by_budget_set_whole(ByTable *table, bool whole)
+by_room_set_whole(ByTable *table, bool whole)
 {
-	by_budget_evict(table, BY_CAUSE_REGRAINED);
+	by_room_evict(table, BY_CAUSE_REGRAINED);
 	table->whole = whole;
 	table->self.priced = false;
-	table->priced_at_bytes = 0;
+	table->price.asked_at_bytes = 0;
 }
 
 void
-by_budget_trim(void)
+by_room_trim(void)
 {
 	by_cache_trim(by_cache, &trimming);
 }
 
 /* Whichever process first sees reloaded settings applies them for all. */
 void
-by_budget_follow_settings(void)
+by_room_follow_settings(void)
 {
 	ByCacheConfig config;
 

@@ -15,10 +15,12 @@
 #include "utils/timestamp.h"
 
 #include "accounts/prices.h"
+#include "accounts/rent.h"
+#include "accounts/reports.h"
 #include "api/rows.h"
 #include "config/policy_settings.h"
 #include "shmem/journal.h"
-#include "shmem/registry.h"
+#include "shmem/startup.h"
 
 PG_FUNCTION_INFO_V1(by_summary_rows);
 PG_FUNCTION_INFO_V1(by_history_rows);
@@ -38,29 +40,11 @@ static const char *const phase_names[] = {
 	[BY_PHASE_WRITING] = "writing",		  [BY_PHASE_INDEXING] = "indexing",
 };
 
-/* All zeros if nothing has happened here yet. */
-static ByDatabase
-read_database(int64 *cached_bytes, int64 *reserved_bytes)
+static ByDatabaseReport
+read_database(void)
 {
-	ByDatabase database = {0};
-	HASH_SEQ_STATUS status;
-	const ByTable *table;
-
 	by_require_preload();
-	*cached_bytes = *reserved_bytes = 0;
-	by_lock(LW_SHARED);
-	if (by_database_find(MyDatabaseId))
-		database = *by_database_find(MyDatabaseId);
-	hash_seq_init(&status, by_tables);
-	while ((table = hash_seq_search(&status)) != NULL)
-	{
-		if (table->key.database != MyDatabaseId)
-			continue;
-		*cached_bytes += table->copy.size_bytes;
-		*reserved_bytes += by_prices_reserved_bytes(table);
-	}
-	by_unlock();
-	return database;
+	return by_report_database();
 }
 
 static void
@@ -77,19 +61,16 @@ add_bytes(ByRows *rows, const BySample *sample)
 Datum
 by_summary_rows(PG_FUNCTION_ARGS)
 {
-	int64 cached_bytes;
-	int64 reserved_bytes;
-	ByDatabase database = read_database(&cached_bytes, &reserved_bytes);
+	ByDatabaseReport database = read_database();
 	const ByCounters *counters = &database.counters;
-	BySample totals = by_journal_sample(&database, 0);
 	ByRows rows;
 
 	by_rows_begin(&rows, fcinfo);
 	by_rows_int64(&rows, counters->hits);
 	by_rows_int64(&rows, counters->bypasses);
-	add_bytes(&rows, &totals);
-	by_rows_int64(&rows, cached_bytes);
-	by_rows_int64(&rows, reserved_bytes);
+	add_bytes(&rows, &database.present);
+	by_rows_int64(&rows, database.cached_bytes);
+	by_rows_int64(&rows, database.reserved_bytes);
 	by_rows_int64(&rows, counters->loads);
 	by_rows_int64(&rows, counters->refreshes);
 	by_rows_int64(&rows, counters->evictions);
@@ -105,10 +86,8 @@ by_summary_rows(PG_FUNCTION_ARGS)
 Datum
 by_history_rows(PG_FUNCTION_ARGS)
 {
-	int64 cached_bytes;
-	int64 reserved_bytes;
-	ByDatabase database = read_database(&cached_bytes, &reserved_bytes);
-	BySample present = by_journal_sample(&database, GetCurrentTimestamp());
+	ByDatabaseReport database = read_database();
+	BySample present = database.present;
 	ByRows rows;
 
 	/* The samples are thinned before they fill their array. */
@@ -166,6 +145,7 @@ by_decision_rows(PG_FUNCTION_ARGS)
 	int count;
 
 	by_require_preload();
+	by_rent_catch_up();
 	decisions = by_journal_read_decisions(&count);
 	by_rows_begin(&rows, fcinfo);
 	for (int i = 0; i < count; i++)
@@ -243,6 +223,7 @@ by_trace_entries(PG_FUNCTION_ARGS)
 	int count;
 
 	by_require_preload();
+	by_rent_catch_up();
 	trace = by_journal_read_trace(&count);
 	by_rows_begin(&rows, fcinfo);
 	for (int i = 0; i < count; i++)
@@ -259,33 +240,29 @@ by_trace_entries(PG_FUNCTION_ARGS)
 Datum
 by_progress_rows(PG_FUNCTION_ARGS)
 {
-	ByWorkerSlot *slots = palloc(sizeof(ByWorkerSlot) * BY_WORKER_SLOTS);
 	ByRows rows;
+	ListCell *cell;
+	List *jobs;
 
 	by_require_preload();
-	by_lock(LW_SHARED);
-	memcpy(slots, by_shared->workers, sizeof(by_shared->workers));
-	by_unlock();
-
+	jobs = by_report_jobs();
 	by_rows_begin(&rows, fcinfo);
-	for (int i = 0; i < BY_WORKER_SLOTS; i++)
+	foreach(cell, jobs)
 	{
-		const ByWorkerSlot *slot = &slots[i];
-		const BySubject *subject = slot->table.database == MyDatabaseId
-									   ? by_rows_subject(&rows, &slot->table)
-									   : NULL;
+		const ByJobReport *job = lfirst(cell);
+		const BySubject *subject = by_rows_subject(&rows, &job->table);
 
-		if (subject == NULL || !subject->is_visible)
+		if (!subject->is_visible)
 			continue;
-		by_rows_add(&rows, Int32GetDatum(slot->pid), false);
-		by_rows_add(&rows, ObjectIdGetDatum(slot->table.relation), false);
+		by_rows_add(&rows, Int32GetDatum(job->pid), false);
+		by_rows_add(&rows, ObjectIdGetDatum(job->table.relation), false);
 		by_rows_text(&rows, subject->identity);
-		by_rows_text(&rows, phase_names[slot->progress.phase]);
-		by_rows_time(&rows, slot->progress.started_at);
-		by_rows_int64(&rows, slot->progress.bytes_done);
-		by_rows_int64(&rows, slot->progress.bytes_expected);
-		by_rows_int64(&rows, slot->progress.rows_done);
-		by_rows_int64(&rows, slot->progress.rows_expected);
+		by_rows_text(&rows, phase_names[job->progress.phase]);
+		by_rows_time(&rows, job->progress.started_at);
+		by_rows_int64(&rows, job->progress.bytes_done);
+		by_rows_int64(&rows, job->progress.bytes_expected);
+		by_rows_int64(&rows, job->progress.rows_done);
+		by_rows_int64(&rows, job->progress.rows_expected);
 		by_rows_emit(&rows);
 	}
 	by_rows_end(&rows);

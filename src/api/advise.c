@@ -17,7 +17,7 @@
 #include "utils/builtins.h"
 
 #include "api/simulate.h"
-#include "shmem/shared.h"
+#include "shmem/startup.h"
 
 #define MAX_SIZES 100
 #define SEEDS 5

@@ -15,7 +15,7 @@
 #include "api/arguments.h"
 #include "compat.h"
 #include "config/foreign.h"
-#include "shmem/shared.h"
+#include "shmem/startup.h"
 
 void
 by_require_argument(FunctionCallInfo fcinfo, int position, const char *name)

@@ -21,7 +21,7 @@
 #include "api/config_views.h"
 #include "compat.h"
 #include "config/config.h"
-#include "shmem/shared.h"
+#include "shmem/startup.h"
 #include "worker/lifecycle.h"
 
 PG_FUNCTION_INFO_V1(by_config_changed);

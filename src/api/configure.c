@@ -20,7 +20,7 @@
 #include "api/arguments.h"
 #include "compat.h"
 #include "config/foreign.h"
-#include "shmem/shared.h"
+#include "shmem/startup.h"
 #include "worker/lifecycle.h"
 
 PG_FUNCTION_INFO_V1(by_configure);

@@ -14,30 +14,15 @@
 #include "catalog/pg_type.h"
 #include "foreign/foreign.h"
 #include "miscadmin.h"
-#include "storage/ipc.h"
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 
-#include "accounts/room.h"
+#include "accounts/requests.h"
 #include "api/arguments.h"
 #include "compat.h"
 #include "remote/connection.h"
-#include "shmem/queue.h"
-#include "shmem/registry.h"
 
 PG_FUNCTION_INFO_V1(by_load);
-
-typedef struct Request
-{
-	ByTableKey key;
-	uint64 serial;
-	uint64 number;
-	List *attnums;
-	bool is_served;
-	bool is_blameless; /* it failed along with another caller's column */
-	int sqlstate;	   /* zero if it was called off */
-	char error[BY_ERROR_LENGTH];
-} Request;
 
 static List *
 named_columns(Oid relation, ArrayType *names)
@@ -108,119 +93,11 @@ refuse(const ByForeignTable *foreign, ByCause cause)
 			errmsg_internal("%s", by_reason_text(&reason)));
 }
 
-static ByTable *
-track_table(const ByForeignTable *foreign)
-{
-	ByTableKey key = by_table_key(foreign);
-	ByTable *table = by_table_find(&key);
-	bool whole =
-		by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
-
-	/* To pruning, this is a request like a scan. */
-	by_shared->requests++;
-	if (table && !by_table_matches(table, foreign))
-	{
-		by_budget_evict(table, BY_CAUSE_REDEFINED);
-		by_table_forget(table);
-	}
-	table = by_table_track(foreign, true);
-	if (table && table->whole != whole && table->waiters == 0 &&
-		(whole || !OidIsValid(table->copy.relation)))
-		by_budget_set_whole(table, whole);
-	return table;
-}
-
-/* False if there is no room to track the columns.  Needs the lock. */
-static bool
-submit(Request *request, const ByForeignTable *foreign, List *attnums)
-{
-	ByTable *table = track_table(foreign);
-	List *columns = NIL;
-	ListCell *cell;
-
-	if (table == NULL)
-		return false;
-	foreach(cell, attnums)
-	{
-		AttrNumber attnum = by_foreign_attnum(
-			foreign, by_foreign_column(foreign, (AttrNumber) lfirst_int(cell))
-						 ->remote_name);
-		ByColumn *column = by_column_track(table, foreign, attnum, true);
-
-		if (column == NULL)
-			return false;
-		columns = lappend(columns, column);
-	}
-	*request = (Request){table->key, table->serial, ++table->requests_made};
-	foreach(cell, columns)
-	{
-		ByColumn *column = lfirst(cell);
-
-		column->requested = true;
-		request->attnums = lappend_int(request->attnums, column->key.attnum);
-	}
-	table->user = GetUserId();
-	table->waiters++;
-	by_queue_work(table, BY_WORK_REQUEST);
-	return true;
-}
-
-static ByTable *
-table_of(const Request *request)
-{
-	ByTable *table = by_table_find(&request->key);
-
-	return table && table->serial == request->serial ? table : NULL;
-}
-
-static bool
-is_settled(void *arg)
-{
-	Request *request = arg;
-	const ByTable *table = table_of(request);
-
-	if (table == NULL)
-		return true;
-	request->is_served = table->requests_served >= request->number;
-	if (!request->is_served && table->requests_failed >= request->number &&
-		table->request_has_error)
-	{
-		request->is_blameless =
-			table->failed_attnum != InvalidAttrNumber &&
-			!list_member_int(request->attnums, table->failed_attnum);
-		request->sqlstate = table->last_sqlstate;
-		strlcpy(request->error, table->last_error, sizeof(request->error));
-	}
-	return request->is_served || table->requests_failed >= request->number;
-}
-
-/* The last caller to give up takes the load and its reservation away. */
-static void
-stop_waiting(int code, Datum arg)
-{
-	Request *request = (Request *) DatumGetPointer(arg);
-	ByTable *table;
-
-	by_lock(LW_EXCLUSIVE);
-	table = table_of(request);
-	if (table && --table->waiters == 0 &&
-		table->requests_made >
-			Max(table->requests_served, table->requests_failed))
-		by_queue_abandon(table);
-	by_unlock();
-}
-
 /* False if the request is worth making again. */
 static bool
-await(Request *request, Oid relation)
+await(ByRequest *request, Oid relation)
 {
-	PG_ENSURE_ERROR_CLEANUP(stop_waiting, PointerGetDatum(request));
-	{
-		by_queue_wait(is_settled, request);
-	}
-	PG_END_ENSURE_ERROR_CLEANUP(stop_waiting, PointerGetDatum(request));
-	stop_waiting(0, PointerGetDatum(request));
-
+	by_request_await(request);
 	if (request->is_served || request->is_blameless)
 		return request->is_served;
 	if (request->sqlstate != 0)
@@ -239,21 +116,14 @@ await(Request *request, Oid relation)
 static bool
 try_load(const ByForeignTable *foreign, List *attnums)
 {
-	Request request = {0};
-	bool has_room;
-	bool is_submitted;
+	ByRequest request = {0};
+	ByCause obstacle = by_request_submit(&request, foreign, attnums);
 
-	by_lock(LW_EXCLUSIVE);
-	by_budget_follow_settings();
-	has_room = by_shared->capacity_bytes > 0;
-	is_submitted = has_room && submit(&request, foreign, attnums);
-	by_unlock();
-
-	if (!has_room)
+	if (obstacle == BY_CAUSE_OVER_BUDGET)
 		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 				errmsg("cannot load while bypass_yield.cache_size is 0"));
-	if (!is_submitted)
-		refuse(foreign, BY_CAUSE_UNTRACKED);
+	if (obstacle != BY_CAUSE_NONE)
+		refuse(foreign, obstacle);
 	return await(&request, foreign->relation);
 }
 

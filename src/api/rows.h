@@ -12,7 +12,7 @@
 #include "nodes/execnodes.h"
 #include "utils/hsearch.h"
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 #define BY_MAX_VIEW_COLUMNS 24
 

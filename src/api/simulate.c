@@ -17,7 +17,7 @@
 #include "utils/timestamp.h"
 
 #include "api/simulate.h"
-#include "shmem/shared.h"
+#include "shmem/startup.h"
 
 typedef enum BySimulateArgument
 {

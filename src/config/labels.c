@@ -7,10 +7,10 @@
  * subscriber that lacks the table.  Labels are not, and yet are logged, dumped
  * and upgraded.
  *
- * A server can have no label, and that of an extension's member is not dumped.
- * So a server's label is on a stand-in: a shell type in our schema, which is
- * the least that the catalogs can hold.  It is named after the server, and
- *goes with it or with the schema.
+ * A server can have no label, and that of an extension's member is not
+ * dumped.  So a server's label is on a stand-in: a shell type in our schema,
+ * which is the least that the catalogs can hold.  It is named after the
+ * server, and goes with it or with the schema.
  *
  *-------------------------------------------------------------------------
  */

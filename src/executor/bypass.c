@@ -118,11 +118,7 @@ explain(ForeignScanState *node, ExplainState *es)
 	ByReason reason = route->reason;
 
 	if (reason.cause == BY_CAUSE_MISSING)
-	{
-		by_lock(LW_SHARED);
-		reason.verdict = by_ledger_standing(&route->shape->needs);
-		by_unlock();
-	}
+		reason.verdict = by_rent_standing(&route->shape->needs);
 	bypass->original->ExplainForeignScan(node, es);
 	ExplainPropertyText("Cache Route", route->hit ? "hit" : "bypass", es);
 	ExplainPropertyText("Cache Reason", by_reason_text(&reason), es);

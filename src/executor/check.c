@@ -5,7 +5,7 @@
  *
  * The check is made as the right identity, and in the snapshot that a bypass
  * would use.  If the remote refuses it or takes too long, the scan is
- *bypassed, and postgres_fdw raises whatever error is the query's own.
+ * bypassed, and postgres_fdw raises whatever error is the query's own.
  *
  *-------------------------------------------------------------------------
  */
@@ -15,15 +15,12 @@
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
+#include "accounts/checks.h"
+#include "accounts/verdicts.h"
 #include "executor/check.h"
 #include "executor/fdw_connection.h"
 #include "executor/transaction.h"
 #include "executor/wait_limits.h"
-#include "shmem/registry.h"
-
-/* After a failure, queries leave the copy alone for this many times as long.
- */
-#define RETRY_FACTOR 20
 
 #define STANDBY_EXCESS_MS 25
 #define OVERRUN_FACTOR 4
@@ -39,50 +36,15 @@ typedef struct Check
 	int64 bytes;
 } Check;
 
-static ByTable *
-lock_table(const ByLeg *leg)
-{
-	ByTableKey key = by_table_key(leg->foreign);
-	ByTable *table;
-
-	by_lock(LW_EXCLUSIVE);
-	table = by_table_find(&key);
-	return table && table->copy.relation == leg->copy.relation ? table : NULL;
-}
-
-static bool
-has_failed(const Check *check)
-{
-	return check->result.outcome == BY_CHECK_FAILED ||
-		   check->result.outcome == BY_CHECK_TIMED_OUT;
-}
-
 static void
 record(const Check *check)
 {
-	const ByCheckResult *result = &check->result;
-	ByTable *table = lock_table(check->leg);
-	ByDatabase *database = by_database_find(MyDatabaseId);
+	ByCheckReport report = {check->leg->foreign, check->leg->copy.relation,
+							check->result, check->bytes,
+							PQconnectionUsedPassword(check->conn)};
 
-	if (database)
-	{
-		database->counters.checks++;
-		database->counters.validation_bytes += check->bytes;
-	}
-	if (table && !check->is_private)
-	{
-		by_upkeep_spent(table, check->bytes);
-		by_upkeep_checked(table, result);
-		by_table_logged_in(table, check->leg->foreign,
-						   PQconnectionUsedPassword(check->conn));
-		if (by_check_reads_table(check->kind))
-			table->checking_until = 0;
-		if (has_failed(check))
-			table->check_retry_at =
-				GetCurrentTimestamp() +
-				(int64) (RETRY_FACTOR * result->delay_ms * 1000);
-	}
-	by_unlock();
+	by_query_check_ended(&report, by_check_reads_table(check->kind),
+						 check->is_private);
 }
 
 /* Waiting for a lock says nothing of how long the table takes to read. */
@@ -108,8 +70,8 @@ run(Check *check)
 {
 	const ByLeg *leg = check->leg;
 	Oid mapping = leg->foreign->login.mapping;
-	char *sql = by_check_sql(leg->foreign, &leg->copy, leg->check_columns,
-							 check->kind);
+	char *sql = by_check_sql(leg->foreign, &leg->copy,
+							 leg->holding.check_columns, check->kind);
 	TimestampTz started_at = GetCurrentTimestamp();
 
 	/*
@@ -158,27 +120,17 @@ risks_session(const ByRoute *route, PGconn *conn)
 		   route->step.expected_ms > route->own_bypass.ms + STANDBY_EXCESS_MS;
 }
 
-/*
- * False if another query is making the same check.  Many at once would cost
- * the remote more than their bypasses.
- */
+/* Many long checks at once would cost the remote more than their bypasses. */
 static bool
 claim(const ByRoute *route, const ByLeg *leg)
 {
 	const ByStep *step = &route->step;
-	TimestampTz now = GetCurrentTimestamp();
-	ByTable *table;
-	bool is_free;
 
-	if (step->expected_ms <= BY_BRIEF_CHECK_MS)
-		return true;
-	table = lock_table(leg);
-	is_free = table == NULL || now >= table->checking_until ||
-			  step->expected_ms <= route->own_bypass.ms;
-	if (table && is_free && by_check_reads_table(step->check))
-		table->checking_until = now + (int64) (step->limit_ms * 1000);
-	by_unlock();
-	return is_free;
+	return step->expected_ms <= BY_BRIEF_CHECK_MS ||
+		   !by_check_reads_table(step->check) ||
+		   by_query_check_began(leg->foreign, leg->copy.relation,
+								step->limit_ms,
+								step->expected_ms <= route->own_bypass.ms);
 }
 
 /*
@@ -186,7 +138,7 @@ claim(const ByRoute *route, const ByLeg *leg)
  * to be chosen again.  Sets the time that the remote spent, or wasted.
  */
 ByCause
-by_verify_step(ByRoute *route, double *remote_ms)
+by_check_step(ByRoute *route, double *remote_ms)
 {
 	ByLeg *leg = &route->legs[route->step.table];
 	Check check = {leg, route->step.check, route->step.limit_ms,
@@ -199,11 +151,12 @@ by_verify_step(ByRoute *route, double *remote_ms)
 		return BY_CAUSE_CHECK_SLOW;
 
 	run(&check);
-	*remote_ms = has_failed(&check)
+	*remote_ms = by_check_has_failed(&check.result)
 					 ? check.result.delay_ms
 					 : Min(check.result.scan_ms, check.result.delay_ms);
 	leg->has_tried_access = check.result.outcome == BY_CHECK_AUTHORIZED;
-	return has_failed(&check) ? BY_CAUSE_CHECK_FAILED : BY_CAUSE_NONE;
+	return by_check_has_failed(&check.result) ? BY_CAUSE_CHECK_FAILED
+											  : BY_CAUSE_NONE;
 }
 
 /*
@@ -211,12 +164,12 @@ by_verify_step(ByRoute *route, double *remote_ms)
  * Once that has changes of its own, others must not go by the answer.
  */
 bool
-by_verify_for_write(const ByLeg *leg, Oid user)
+by_check_for_write(const ByLeg *leg, Oid user)
 {
 	Check check = {
 		leg, BY_TRY_CONTENT,
 		Min(OVERRUN_FACTOR * leg->copy.scan_ms + by_query_check_limit_ms,
-			by_patience_time_to_spare_ms(0)),
+			by_wait_limits_time_to_spare_ms(0)),
 		by_link_open(leg->foreign->relation, user),
 		by_transaction_has_changed(leg->foreign->login.server)};
 

@@ -10,7 +10,7 @@
 
 #include "executor/route.h"
 
-extern ByCause by_verify_step(ByRoute *route, double *remote_ms);
-extern bool by_verify_for_write(const ByLeg *leg, Oid user);
+extern ByCause by_check_step(ByRoute *route, double *remote_ms);
+extern bool by_check_for_write(const ByLeg *leg, Oid user);
 
 #endif /* BY_EXECUTOR_CHECK_H */

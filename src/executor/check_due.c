@@ -13,10 +13,12 @@
 #include "executor/check_due.h"
 #include "executor/fdw_connection.h"
 #include "executor/transaction.h"
-#include "shmem/registry.h"
 
 /* For how long one read that led to a write makes later reads careful. */
 #define READ_FOR_WRITE_MS (60 * 60000)
+
+/* The adaptive TTL is never shorter than this share of max_staleness. */
+#define MIN_TTL_SHARE 0.1
 
 /* Ages count from the scan's start, however long it has waited since. */
 typedef struct Clock
@@ -49,8 +51,22 @@ needs_own_snapshot(const ByLeg *leg)
 			(IsolationUsesXactSnapshot() || limit_ms_of(leg) == 0));
 }
 
+/* One change gives no rate, so the TTL adapts from the second on. */
+static int64
+ttl_ms_of(const ByLeg *leg)
+{
+	const ByChangeHistory *changes = &leg->holding.changes;
+	double limit_ms = (double) limit_ms_of(leg);
+	double ttl_ms;
+
+	if (changes->count < 2)
+		return (int64) limit_ms;
+	ttl_ms = by_changes_ttl(changes, (double) leg->copy.validated_at / 1000);
+	return (int64) Min(Max(ttl_ms, limit_ms * MIN_TTL_SHARE), limit_ms);
+}
+
 static bool
-is_content_fresh(const ByLeg *leg, const ByTable *table, Clock clock)
+is_content_fresh(const ByLeg *leg, Clock clock)
 {
 	const ByConfig *config = &leg->foreign->config;
 	TimestampTz validated_at = leg->copy.validated_at;
@@ -58,16 +74,14 @@ is_content_fresh(const ByLeg *leg, const ByTable *table, Clock clock)
 	/* A check that began after the scan has seen all that it must. */
 	if (is_within(validated_at, clock, 0))
 		return true;
-	if (by_upkeep_is_invalidated(table))
+	if (leg->holding.is_invalidated)
 		return false;
 
 	/* The rows of a view or a policy are themselves a privilege. */
 	if (!config->trusted && leg->copy.traits.computed &&
 		!is_within(validated_at, clock, by_staleness_limit_ms(-1)))
 		return false;
-	return config->immutable ||
-		   is_within(validated_at, clock,
-					 by_upkeep_ttl_ms(table, limit_ms_of(leg)));
+	return config->immutable || is_within(validated_at, clock, ttl_ms_of(leg));
 }
 
 /*
@@ -75,15 +89,14 @@ is_content_fresh(const ByLeg *leg, const ByTable *table, Clock clock)
  * REVOKE.
  */
 static bool
-is_access_fresh(const ByRoute *route, const ByLeg *leg, const ByTable *table,
-				Clock clock)
+is_access_fresh(const ByRoute *route, const ByLeg *leg, Clock clock)
 {
 	const ByConfig *config = &leg->foreign->config;
 	int64 limit_ms = limit_ms_of(leg);
 
 	if (leg->has_tried_access)
 		return true;
-	if (table->login_signature != leg->foreign->login_signature ||
+	if (leg->holding.has_new_login ||
 		(route->needs_password && !leg->copy.used_password))
 		return false;
 	if (config->immutable && config->trusted)
@@ -106,7 +119,7 @@ align_leg(ByLeg *leg, const ByLeg *other)
 {
 	if (leg->is_compared || leg->foreign->config.immutable ||
 		other->foreign->config.immutable ||
-		by_upkeep_share_a_moment(&leg->copy, &other->copy))
+		by_copies_share_a_moment(&leg->copy, &other->copy))
 		return;
 	leg->needs_own_snapshot |= other->is_compared;
 	if (other->is_compared ||
@@ -116,14 +129,14 @@ align_leg(ByLeg *leg, const ByLeg *other)
 
 /* Returns what rules out a hit, if anything. */
 static ByCause
-judge_leg(const ByRoute *route, ByLeg *leg, const ByTable *table, Clock clock)
+judge_leg(const ByRoute *route, ByLeg *leg, Clock clock)
 {
 	const ByComparison *comparison =
 		by_transaction_comparison(leg->copy.relation);
 
 	leg->is_read_for_write =
 		!XactReadOnly &&
-		is_within(table->read_for_write_at[route->is_in_block], clock,
+		is_within(leg->holding.read_for_write_at[route->is_in_block], clock,
 				  READ_FOR_WRITE_MS);
 
 	/*
@@ -133,22 +146,17 @@ judge_leg(const ByRoute *route, ByLeg *leg, const ByTable *table, Clock clock)
 	if (comparison && !comparison->matches)
 		return BY_CAUSE_OTHER_SNAPSHOT;
 	leg->is_compared =
-		comparison && comparison->made_at > table->invalidated_at;
+		comparison && comparison->made_at > leg->holding.invalidated_at;
 	if (leg->is_compared)
 		return BY_CAUSE_NONE;
 
-	/* A check names every hashed column, not just those of this scan. */
-	if (!leg->copy.traits.chunked || leg->copy.fingerprint.types != 0)
-	{
-		if (!by_table_matches(table, leg->foreign))
-			return BY_CAUSE_REDEFINED;
-		leg->check_columns = by_check_columns(table, leg->foreign);
-	}
+	if (leg->holding.is_redefined)
+		return BY_CAUSE_REDEFINED;
 
 	leg->needs_own_snapshot = needs_own_snapshot(leg);
-	if (leg->needs_own_snapshot || !is_content_fresh(leg, table, clock))
+	if (leg->needs_own_snapshot || !is_content_fresh(leg, clock))
 		leg->due = BY_DUE_CONTENT;
-	else if (!is_access_fresh(route, leg, table, clock))
+	else if (!is_access_fresh(route, leg, clock))
 		leg->due = BY_DUE_ACCESS;
 	return BY_CAUSE_NONE;
 }
@@ -175,17 +183,17 @@ cause_of_hit(const ByRoute *route)
 
 /*
  * Sets what each leg is due for, and the route's cause.  False if no check
- * would help.  Needs the lock.
+ * would help.
  */
 bool
-by_freshness_judge(ByRoute *route, ByTable **tables, TimestampTz now)
+by_check_due_judge(ByRoute *route, TimestampTz now)
 {
 	int ntables = route->shape->needs.ntables;
 	Clock clock = {route->chosen_at, now};
 
 	for (int i = 0; i < ntables; i++)
 	{
-		ByCause obstacle = judge_leg(route, &route->legs[i], tables[i], clock);
+		ByCause obstacle = judge_leg(route, &route->legs[i], clock);
 
 		if (obstacle != BY_CAUSE_NONE)
 		{

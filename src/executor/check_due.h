@@ -10,7 +10,6 @@
 
 #include "executor/route.h"
 
-extern bool by_freshness_judge(ByRoute *route, ByTable **tables,
-							   TimestampTz now);
+extern bool by_check_due_judge(ByRoute *route, TimestampTz now);
 
 #endif /* BY_EXECUTOR_CHECK_DUE_H */

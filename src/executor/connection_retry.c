@@ -28,9 +28,12 @@ static bool
 may_be_crowding(const char *message)
 {
 	static const char *const other_causes[] = {
-		"password",		 "authentication", "pg_hba.conf", "does not exist",
-		"not permitted", "permission",	   "refused",	  "timeout",
-		"timed out",	 "host name",	   "certificate"};
+		"password",			 "authentication", "pg_hba.conf",
+		"does not exist",	 "not permitted",  "permission",
+		"refused",			 "timeout",		   "timed out",
+		"host name",		 "certificate",	   "closed the",
+		"reset by",			 "unreachable",	   "No route",
+		"database system is"};
 
 	if (strstr(message, "too many"))
 		return true;

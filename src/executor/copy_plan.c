@@ -6,8 +6,8 @@
  * The remote server plans a cursor each time, with the parameters' values.  A
  * session keeps one general plan, also for a cursor but without the values,
  * and that serves as long as it is cheap.  Where it is not, planning again
- *adds little, and is done in two ways: with the values, and for all rows at
- *once, with parallel workers and JIT.
+ * adds little, and is done in two ways: with the values, and for all rows at
+ * once, with parallel workers and JIT.
  *
  *-------------------------------------------------------------------------
  */
@@ -87,7 +87,8 @@ make_plan(const ByRoute *route, ParamListInfo parameters, bool for_all_rows)
 	return plan;
 }
 
-/* A LIMIT makes a plan look cheap only if the rows are as common as guessed.
+/*
+ * A LIMIT makes a plan look cheap only if the rows are as common as guessed.
  */
 static bool
 has_costly_node(const Plan *plan)

@@ -21,9 +21,9 @@
 #include "utils/snapmgr.h"
 
 #include "compat.h"
-#include "executor/attempt.h"
 #include "executor/copy_scan.h"
 #include "remote/session.h"
+#include "store/attempt.h"
 
 /* One start of a plan.  If its rows are kept, this receives them. */
 typedef struct Run

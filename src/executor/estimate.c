@@ -4,8 +4,8 @@
  *	  What a scan would take by either route.
  *
  * Measurements of the same statement come first.  Failing those, the plan on
- *the copies says roughly what the remote would do, since they have its indexes
- *and true statistics.
+ * the copies says roughly what the remote would do, since they have its
+ * indexes and true statistics.
  *
  *-------------------------------------------------------------------------
  */
@@ -17,10 +17,9 @@
 #include "parser/parsetree.h"
 #include "utils/syscache.h"
 
-#include "executor/copy_scan.h"
+#include "executor/copy_plan.h"
 #include "executor/estimate.h"
 #include "remote/connection.h"
-#include "shmem/registry.h"
 
 /* A bypass over the quickest of links: the least, and then for each byte. */
 #define LEAST_BYPASS_MS 0.5
@@ -41,38 +40,6 @@
 /* When the remote gets a chance to show that it has a quicker way. */
 #define TRIAL_AFTER_MS 250
 #define TRIAL_MAX_BYTES 8192
-
-/* Needs the lock. */
-void
-by_estimate_gather(const ByRoute *route, ByTable **tables,
-				   ByEvidence *evidence)
-{
-	const ByNeeds *needs = &route->shape->needs;
-
-	*evidence = (ByEvidence){by_timing_read(tables[0], route->statement),
-							 tables[0]->typical_bypass};
-	for (int i = 0; i < needs->ntables; i++)
-	{
-		const ByNeed *need = &needs->tables[i];
-
-		for (int j = 0; j < need->ncolumns; j++)
-		{
-			const ByColumn *column =
-				need->uses[j] > BY_USE_OUTPUT
-					? by_column_find(tables[i], need->attnums[j])
-					: NULL;
-
-			if (column == NULL)
-				continue;
-			evidence->looks_up_key |= needs->ntables == 1 && column->indexed &&
-									  need->uses[j] == BY_USE_EQUALITY;
-			if (column->lacks_index)
-				evidence->lacking_index =
-					(ByReason){BY_CAUSE_REMOTE_INDEX, need->foreign->relation,
-							   need->attnums[j], 1};
-		}
-	}
-}
 
 static ByCost
 cost_of_plan(const PlannedStmt *statement)

@@ -10,22 +10,11 @@
 
 #include "executor/route.h"
 
-/* What the shared state knows of a scan's cost. */
-typedef struct ByEvidence
-{
-	ByTiming timing;
-	ByCost typical_bypass; /* of its first table */
-	bool looks_up_key;
-	ByReason lacking_index; /* on a column that it compares, if any */
-} ByEvidence;
-
-extern void by_estimate_gather(const ByRoute *route, ByTable **tables,
-							   ByEvidence *evidence);
 extern ByCost by_estimate_bypass(const ByRoute *route,
 								 const ByEvidence *evidence);
-extern bool by_estimate_prefers_remote(ByRoute *route,
-									   const ByEvidence *evidence);
 extern bool by_estimate_is_worth_timing(const PlannedStmt *plan);
 extern bool by_estimate_is_selective(const PlannedStmt *plan);
+extern bool by_estimate_prefers_remote(ByRoute *route,
+									   const ByEvidence *evidence);
 
 #endif /* BY_EXECUTOR_ESTIMATE_H */

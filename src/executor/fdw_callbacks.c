@@ -4,9 +4,9 @@
  *	  Wraps the callbacks in which postgres_fdw connects or writes.
  *
  * Statements reach them by many routes, and always through the table of
- *callbacks that the wrapper's handler returns.  So that function is hooked.
- *This goes on whether or not the cache is enabled or installed here, since
- *other sessions and databases may hold copies from the same remote database.
+ * callbacks that the wrapper's handler returns.  So that function is hooked.
+ * This goes on whether or not the cache is enabled or installed here, since
+ * other sessions and databases may hold copies from the same remote database.
  *
  *-------------------------------------------------------------------------
  */
@@ -295,7 +295,7 @@ on_fmgr_event(FmgrHookEventType event, FmgrInfo *function, Datum *state)
 }
 
 void
-by_intercept_init(void)
+by_fdw_callbacks_init(void)
 {
 	next_needs_fmgr = needs_fmgr_hook;
 	needs_fmgr_hook = needs_fmgr;

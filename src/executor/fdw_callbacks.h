@@ -8,6 +8,6 @@
 #ifndef BY_EXECUTOR_FDW_CALLBACKS_H
 #define BY_EXECUTOR_FDW_CALLBACKS_H
 
-extern void by_intercept_init(void);
+extern void by_fdw_callbacks_init(void);
 
 #endif /* BY_EXECUTOR_FDW_CALLBACKS_H */

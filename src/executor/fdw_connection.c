@@ -4,10 +4,10 @@
  *	  This session's postgres_fdw connections.
  *
  * postgres_fdw is asked for a connection by starting a scan that never runs.
- *So it logs in, begins its remote transaction and completes any asynchronous
- *fetch just as it would for a bypass, and whatever it raises is the query's
- *own.  Our statements then go over that connection, in that remote snapshot.
- *If we are interrupted, its abort handling cancels them like its own.
+ * So it logs in, begins its remote transaction and completes any asynchronous
+ * fetch just as it would for a bypass, and whatever it raises is the query's
+ * own.  Our statements then go over that connection, in that remote snapshot.
+ * If we are interrupted, its abort handling cancels them like its own.
  *
  *-------------------------------------------------------------------------
  */
@@ -29,7 +29,6 @@
 #include "executor/fdw_connection.h"
 #include "executor/fdw_plan.h"
 #include "remote/connection.h"
-#include "shmem/shared.h"
 
 /* What postgres_fdw sends to set up a session, and around a transaction. */
 #define SESSION_SETUP_BYTES 260

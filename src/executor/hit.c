@@ -4,9 +4,9 @@
  *	  The plan node that takes a ForeignScan's place for a hit.
  *
  * It produces the same scan tuples, so the ForeignScan's filter and
- * projection apply unchanged.  It can still turn into a bypass: when a
- * check or a wait fails, or when the transaction writes to the server before
- *the scan starts or restarts, as under an open cursor.  It then starts the
+ * projection apply unchanged.  It can still turn into a bypass: when a check
+ * or a wait fails, or when the transaction writes to the server before the
+ * scan starts or restarts, as under an open cursor.  It then starts the
  * ForeignScan after all.
  *
  *-------------------------------------------------------------------------

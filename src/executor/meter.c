@@ -67,11 +67,10 @@ by_meter_create(const ByRoute *route)
 	ByMeter *meter = MemoryContextAllocZero(route->context, sizeof(ByMeter));
 
 	meter->route = route;
-	meter->record = (ByScanRecord){.needs = &route->shape->needs,
-								   .user = route->user,
+	meter->record = (ByScanRecord){.user = route->user,
 								   .hit = route->hit,
 								   .reason = route->reason,
-								   .statement = route->statement};
+								   .statement = route->shape->id};
 	meter->on_abort = (MemoryContextCallback){record_at_abort, meter};
 	MemoryContextRegisterResetCallback(route->context, &meter->on_abort);
 	return meter;
@@ -216,5 +215,6 @@ by_meter_finish(ByMeter *meter)
 		return;
 	meter->is_used = false;
 	close_statement(meter);
-	by_ledger_record(&meter->record);
+	by_rent_record(&meter->record, &meter->route->shape->needs,
+				   meter->route->slack_bytes);
 }

@@ -12,6 +12,7 @@
 #include "fmgr.h"
 #include "portability/instr_time.h"
 
+#include "accounts/rent.h"
 #include "executor/route.h"
 
 typedef struct ByMeter

@@ -4,7 +4,7 @@
  *	  Runs a hit's statement again, on the copies and on the remote.
  *
  * For a few rows, that costs what the bypass would have, where a check reads
- *the whole table; and it takes no notice of changes to other rows.
+ * the whole table; and it takes no notice of changes to other rows.
  *
  *-------------------------------------------------------------------------
  */
@@ -26,7 +26,8 @@
 /* The remote's rows are held in memory. */
 #define MAX_BYTES (16 * 1024 * 1024)
 
-/* It outlasts the executor's state and the memo, and so points into neither.
+/*
+ * It outlasts the executor's state and the memo, and so points into neither.
  */
 struct ByRereadable
 {

@@ -1,16 +1,16 @@
 /*-------------------------------------------------------------------------
  *
  * route.h
- *	  Chooses between a hit and a bypass.
+ *	  The way that one scan takes, and what is still to happen on it.
  *
  *-------------------------------------------------------------------------
  */
 #ifndef BY_EXECUTOR_ROUTE_H
 #define BY_EXECUTOR_ROUTE_H
 
+#include "accounts/coverage.h"
 #include "executor/fdw_plan.h"
 #include "remote/fingerprint.h"
-#include "shmem/timing.h"
 #include "statement/session_cache.h"
 
 typedef enum ByDue
@@ -25,7 +25,7 @@ typedef struct ByLeg
 {
 	const ByForeignTable *foreign;
 	ByCopy copy;
-	List *check_columns;
+	ByHolding holding;
 	ByDue due;
 	bool needs_own_snapshot; /* a check in any other is of no use */
 	bool is_read_for_write;	 /* as transactions like this one have shown */
@@ -61,7 +61,6 @@ typedef struct ByRoute
 	MemoryContext context; /* lasts as long as the statement */
 	ByMemo *memo;
 	const ByShape *shape;
-	uint64 statement; /* names it in the timings */
 	Oid user;
 	bool needs_password;
 	TimestampTz chosen_at;
@@ -71,18 +70,22 @@ typedef struct ByRoute
 	ByReason reason;
 	ByLeg *legs; /* once all copies are there, as the shape's needs */
 
+	double slack_bytes; /* see by_rent_slack_bytes() */
+
 	ByStep step;
 	ByCost own_bypass; /* expected; zero until a step has been weighed */
 	double waited_ms;
 	bool was_checked;
 } ByRoute;
 
-extern ByRoute *by_route_choose(const ForeignScan *scan,
-								const PlannedStmt *statement, ByMemo *memo,
-								bool explain_only);
-extern void by_route_reconsider(ByRoute *route);
-extern void by_route_bypass(ByRoute *route, ByCause cause,
-							const ByForeignTable *foreign);
+static inline void
+by_route_bypass(ByRoute *route, ByCause cause, const ByForeignTable *foreign)
+{
+	route->hit = false;
+	route->step.kind = BY_STEP_NONE;
+	route->reason = (ByReason){
+		.cause = cause, .relation = foreign ? foreign->relation : InvalidOid};
+}
 
 static inline bool
 by_check_reads_table(ByCheckKind kind)

@@ -20,8 +20,9 @@
 
 #include "executor/bypass.h"
 #include "executor/hit.h"
+#include "executor/router.h"
 #include "executor/start.h"
-#include "executor/writes.h"
+#include "executor/targets.h"
 
 typedef struct Routing
 {
@@ -203,7 +204,7 @@ executor_start(QueryDesc *query, int eflags)
 	bool is_foreign = has_foreign_table(statement) && !IsParallelWorker();
 
 	if (is_foreign && !explain_only)
-		by_writes_note_statement(statement);
+		by_targets_note(statement);
 	if (is_foreign && OidIsValid(by_extension_schema()))
 		start_routed(query, eflags);
 	else

@@ -45,7 +45,6 @@ begin_commit(void)
 {
 	ListCell *cell;
 
-	by_lock(LW_EXCLUSIVE);
 	foreach(cell, writes)
 	{
 		Write *write = lfirst(cell);
@@ -54,10 +53,9 @@ begin_commit(void)
 			!write->is_committing)
 		{
 			write->is_committing = true;
-			by_endpoint(write->endpoint)->committing++;
+			by_endpoint_commit_began(write->endpoint);
 		}
 	}
-	by_unlock();
 }
 
 /* A commit that fails here may still have succeeded on the remote. */
@@ -66,18 +64,15 @@ announce_changes(bool has_committed)
 {
 	ListCell *cell;
 
-	by_lock(LW_EXCLUSIVE);
 	foreach(cell, writes)
 	{
 		const Write *write = lfirst(cell);
 
-		if (write->is_committing ||
-			(has_committed && write->changed_in != InvalidSubTransactionId))
-			by_endpoint_changed(write->endpoint);
 		if (write->is_committing)
-			by_endpoint(write->endpoint)->committing--;
+			by_endpoint_commit_ended(write->endpoint);
+		else if (has_committed && write->changed_in != InvalidSubTransactionId)
+			by_endpoint_changed(write->endpoint);
 	}
-	by_unlock();
 }
 
 /*

@@ -20,9 +20,9 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "executor/attempt.h"
 #include "executor/translate.h"
 #include "remote/session.h"
+#include "store/attempt.h"
 #include "store/collate.h"
 
 typedef struct Trial

@@ -5,11 +5,11 @@
  *
  * postgres_fdw gives a read and a later write one remote snapshot, and
  * applications rely on it: they copy rows and then delete them.  An unchecked
- *hit may be older than that snapshot.  So before an UPDATE, DELETE or TRUNCATE
- *that can reach its rows, either its statements give the same rows on the
- *remote, or the whole copy proves unchanged, or the transaction fails as a
- *concurrent update would have failed it.  The table is also marked, so that
- *the retry and transactions like it are not given an unchecked hit.
+ * hit may be older than that snapshot.  So before an UPDATE, DELETE or
+ * TRUNCATE that can reach its rows, either its statements give the same rows
+ * on the remote, or the whole copy proves unchanged, or the transaction fails
+ * as a concurrent update would have failed it.  The table is also marked, so
+ * that the retry and transactions like it are not given an unchecked hit.
  *
  *-------------------------------------------------------------------------
  */
@@ -23,7 +23,7 @@
 #include "executor/reread.h"
 #include "executor/transaction.h"
 #include "executor/unchecked_reads.h"
-#include "shmem/registry.h"
+#include "shmem/lookup.h"
 
 /* Beyond this many statements in a transaction, only copies are compared. */
 #define MAX_STATEMENTS 64
@@ -141,7 +141,7 @@ by_reads_note_hit(const ByRoute *route, ParamListInfo parameters)
 		if (!OidIsValid(read->copy.relation))
 		{
 			read->copy = leg->copy;
-			read->check_columns = copy_names(leg->check_columns);
+			read->check_columns = copy_names(leg->holding.check_columns);
 		}
 		if (statement == NULL && nstatements < MAX_STATEMENTS)
 		{
@@ -159,16 +159,11 @@ by_reads_note_hit(const ByRoute *route, ParamListInfo parameters)
 static void
 mark_as_read_for_write(const TableRead *read)
 {
-	ByTable *table;
-
-	by_lock(LW_EXCLUSIVE);
-	table = by_table_find(&read->key);
-	for (int i = 0; table && i < (int) lengthof(read->was_in_block); i++)
+	for (int i = 0; i < (int) lengthof(read->was_in_block); i++)
 	{
 		if (read->was_in_block[i])
-			table->read_for_write_at[i] = GetCurrentTimestamp();
+			by_staleness_read_for_write(&read->key, i);
 	}
-	by_unlock();
 }
 
 static ByRereading
@@ -192,12 +187,13 @@ copy_still_holds(const TableRead *read)
 	const ByComparison *comparison =
 		by_transaction_comparison(read->copy.relation);
 	ByLeg leg = {by_foreign_table_read(read->key.relation, read->key.mapping),
-				 read->copy, read->check_columns};
+				 read->copy,
+				 {read->check_columns}};
 
 	if (comparison)
 		return comparison->matches;
 	return leg.foreign && leg.foreign->signature == read->signature &&
-		   by_verify_for_write(&leg, read->user);
+		   by_check_for_write(&leg, read->user);
 }
 
 static void

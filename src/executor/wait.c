@@ -11,107 +11,43 @@
 #include "postgres.h"
 
 #include "utils/timestamp.h"
-#include "utils/wait_event.h"
 
-#include "compat.h"
+#include "accounts/waits.h"
 #include "executor/check.h"
+#include "executor/router.h"
 #include "executor/wait.h"
 #include "executor/wait_limits.h"
-#include "shmem/queue.h"
-#include "shmem/registry.h"
+#include "shmem/lookup.h"
 
 /* Two checks, a refresh, two more checks and one of access. */
 #define MAX_STEPS_PER_TABLE 6
 
 static TimestampTz last_step_at = 0;
 
-static ByTable *
-lock_table(const ByRoute *route, LWLockMode mode)
-{
-	ByTableKey key = by_table_key(by_route_table(route, route->step.table));
-
-	by_lock(mode);
-	return by_table_find(&key);
-}
-
-/*
- * Whoever asks first starts the job, and the others share it.  Returns the
- * count of jobs that will have been done by then.
- */
 static uint64
-ask_worker(const ByRoute *route)
+ask_worker(const ByRoute *route, const ByTableKey *key)
 {
-	ByTable *table = lock_table(route, LW_EXCLUSIVE);
-	uint64 jobs_done = table ? table->jobs_done + 1 : 0;
+	const ByStep *step = &route->step;
 
-	if (table && route->step.kind == BY_STEP_AWAIT_REFRESH &&
-		table->copy.stale)
-	{
-		table->refresh_offer_bytes =
-			Max(table->refresh_offer_bytes, route->step.offer_bytes);
-		if (!table->busy)
-			by_queue_work(table, BY_WORK_REFRESH);
-	}
-	else if (table && route->step.kind == BY_STEP_AWAIT_CHECK &&
-			 !table->busy &&
-			 table->copy.validated_at ==
-				 route->legs[route->step.table].copy.validated_at)
-		by_queue_work(table, BY_WORK_CHECK);
-	by_unlock();
-	return jobs_done;
-}
-
-static bool
-has_ended(const ByRoute *route, uint64 jobs_done)
-{
-	const ByTable *table = lock_table(route, LW_SHARED);
-	bool result = table == NULL || table->jobs_done >= jobs_done ||
-				  (!table->busy && table->work == 0);
-
-	by_unlock();
-	return result;
-}
-
-/* The one place where a scan waits for a worker.  False at the deadline. */
-static bool
-await_worker(const ByRoute *route, TimestampTz deadline)
-{
-	uint64 jobs_done = ask_worker(route);
-	uint32 wait_event = by_wait_event("BypassYieldWorker");
-	long left_ms = 1;
-
-	while (left_ms > 0 && !has_ended(route, jobs_done))
-	{
-		left_ms =
-			TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline);
-		(void) ConditionVariableTimedSleep(&by_shared->work_done, left_ms,
-										   wait_event);
-	}
-	ConditionVariableCancelSleep();
-	return left_ms > 0;
-}
-
-static void
-charge(ByRoute *route, TimestampTz began_at)
-{
-	ByTable *table = lock_table(route, LW_EXCLUSIVE);
-	TimestampTz now = GetCurrentTimestamp();
-	double waited_ms = (double) (now - began_at) / 1000;
-
-	if (table && route->step.kind != BY_STEP_AWAIT_LOAD)
-		by_patience_charge(route, table, waited_ms, now);
-	by_unlock();
-	route->waited_ms += waited_ms;
+	if (step->kind == BY_STEP_AWAIT_CHECK)
+		return by_waits_ask_check(key,
+								  route->legs[step->table].copy.validated_at);
+	if (step->kind == BY_STEP_AWAIT_REFRESH)
+		return by_waits_ask_refresh(key, step->offer_bytes);
+	return by_waits_join_load(key);
 }
 
 static bool
 wait_for_worker(ByRoute *route)
 {
+	ByTableKey key = by_table_key(by_route_table(route, route->step.table));
 	TimestampTz began_at = GetCurrentTimestamp();
 	bool has_ended =
-		await_worker(route, began_at + (int64) (route->step.limit_ms * 1000));
+		by_waits_sleep(&key, ask_worker(route, &key),
+					   began_at + (int64) (route->step.limit_ms * 1000));
 
-	charge(route, began_at);
+	by_wait_limits_charge(route,
+						  (double) (GetCurrentTimestamp() - began_at) / 1000);
 	return has_ended;
 }
 
@@ -120,25 +56,11 @@ static ByCause
 check_here(ByRoute *route)
 {
 	double remote_ms;
-	ByCause obstacle = by_verify_step(route, &remote_ms);
+	ByCause obstacle = by_check_step(route, &remote_ms);
 
 	if (remote_ms > 0)
-		charge(route, GetCurrentTimestamp() - (int64) (remote_ms * 1000));
+		by_wait_limits_charge(route, remote_ms);
 	return obstacle;
-}
-
-static void
-charge_waste(const ByRoute *route, int position)
-{
-	ByTableKey key = by_table_key(by_route_table(route, position));
-	ByTable *table;
-
-	by_lock(LW_EXCLUSIVE);
-	table = by_table_find(&key);
-	if (table)
-		by_patience_charge_waste(table, route->waited_ms,
-								 GetCurrentTimestamp());
-	by_unlock();
 }
 
 static void
@@ -180,5 +102,5 @@ by_wait_until_routed(ByRoute *route)
 			give_up(route, obstacle);
 	}
 	if (!route->hit && route->waited_ms > 0)
-		charge_waste(route, waited_for);
+		by_wait_limits_charge_waste(route, waited_for);
 }

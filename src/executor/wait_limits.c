@@ -19,10 +19,11 @@
 #include "utils/timeout.h"
 #include "utils/timestamp.h"
 
+#include "accounts/checks.h"
+#include "accounts/waits.h"
 #include "compat.h"
 #include "executor/wait_limits.h"
-#include "shmem/queue.h"
-#include "shmem/registry.h"
+#include "shmem/lookup.h"
 
 #define PAID_WEIGHT 0.75
 #define UNPAID_WEIGHT 5.0
@@ -36,7 +37,8 @@
 /* The share of statement_timeout within which all waiting ends. */
 #define TIMEOUT_SHARE 0.25
 
-/* A refresh is waited for if it moves no more than this share of the bypass.
+/*
+ * A refresh is waited for if it moves no more than this share of the bypass.
  */
 #define REFRESH_SHARE 0.25
 
@@ -67,11 +69,10 @@ free_ms(const ByRoute *route)
 
 /* How long the step may be expected to take. */
 static double
-affordable_ms(const ByRoute *route, const ByTable *table, double limit_ms,
-			  TimestampTz now)
+affordable_ms(const ByRoute *route, const ByWaitTerms *terms, double limit_ms)
 {
 	double credit_ms =
-		limit_ms - Max(ms_between(now, table->waits_paid_until), 0);
+		limit_ms - Max(ms_between(terms->read_at, terms->paid_until), 0);
 	double paid_ms = Min(worth_ms(route), credit_ms / PAID_WEIGHT);
 	double unpaid_ms = (credit_ms - paid_ms * PAID_WEIGHT) / UNPAID_WEIGHT;
 
@@ -83,35 +84,37 @@ affordable_ms(const ByRoute *route, const ByTable *table, double limit_ms,
 	return free_ms(route) + paid_ms + Min(unpaid_ms, limit_ms * UNPAID_SHARE);
 }
 
-/* Needs the lock. */
+/* The route's step has just ended. */
 void
-by_patience_charge(const ByRoute *route, ByTable *table, double waited_ms,
-				   TimestampTz now)
+by_wait_limits_charge(ByRoute *route, double waited_ms)
 {
+	ByTableKey key = by_table_key(by_route_table(route, route->step.table));
 	double excess_ms = Max(waited_ms - free_ms(route), 0);
 	double paid_ms = Min(excess_ms, worth_ms(route));
 	double debt_ms =
 		paid_ms * PAID_WEIGHT + (excess_ms - paid_ms) * UNPAID_WEIGHT;
-	TimestampTz began_at = now - (int64) (waited_ms * 1000);
+	TimestampTz began_at = GetCurrentTimestamp() - (int64) (waited_ms * 1000);
 
-	/* Scans that have waited together are charged once. */
-	table->waits_paid_until = Max(table->waits_paid_until,
-								  Max(route->step.paid_until, began_at) +
-									  (int64) ((waited_ms + debt_ms) * 1000));
+	if (route->step.kind != BY_STEP_AWAIT_LOAD)
+		by_waits_owe_until(&key, Max(route->step.paid_until, began_at) +
+									 (int64) ((waited_ms + debt_ms) * 1000));
+	route->waited_ms += waited_ms;
 }
 
-/* For a scan that has waited and is bypassed after all.  Needs the lock. */
+/* For a scan that has waited for one of its tables, and is bypassed anyway. */
 void
-by_patience_charge_waste(ByTable *table, double waited_ms, TimestampTz now)
+by_wait_limits_charge_waste(const ByRoute *route, int position)
 {
-	table->waits_paid_until =
-		Max(table->waits_paid_until,
-			now + (int64) (waited_ms * UNPAID_WEIGHT * 1000));
+	ByTableKey key = by_table_key(by_route_table(route, position));
+
+	by_waits_owe_until(&key,
+					   GetCurrentTimestamp() +
+						   (int64) (route->waited_ms * UNPAID_WEIGHT * 1000));
 }
 
 /* Leaves most of any time-out, and enough for two bypasses of this length. */
 double
-by_patience_time_to_spare_ms(double bypass_ms)
+by_wait_limits_time_to_spare_ms(double bypass_ms)
 {
 	static const TimeoutId timeouts[] = {BY_TIMEOUTS};
 	TimestampTz now = GetCurrentTimestamp();
@@ -133,20 +136,20 @@ by_patience_time_to_spare_ms(double bypass_ms)
 
 /* Sets the step's limit, and says whether it is expected to end in time. */
 static bool
-afford(ByRoute *route, const ByTable *table, double limit_ms, TimestampTz now)
+afford(ByRoute *route, const ByWaitTerms *terms, double limit_ms)
 {
 	ByStep *step = &route->step;
-	double allowed_ms = affordable_ms(route, table, limit_ms, now);
+	double allowed_ms = affordable_ms(route, terms, limit_ms);
 
 	/* Even the shortest check may be held up by a busy machine. */
 	double hoped_ms = route->reason.cause == BY_CAUSE_CHECK_DUE
 						  ? Max(allowed_ms, limit_ms * UNPAID_SHARE)
 						  : allowed_ms;
 
-	step->paid_until = table->waits_paid_until;
+	step->paid_until = terms->paid_until;
 	step->limit_ms =
 		Min(Min(OVERRUN_FACTOR * hoped_ms, 2 * free_ms(route) + limit_ms),
-			by_patience_time_to_spare_ms(route->own_bypass.ms));
+			by_wait_limits_time_to_spare_ms(route->own_bypass.ms));
 	return step->limit_ms >= 1 &&
 		   step->expected_ms <= Min(allowed_ms, step->limit_ms);
 }
@@ -156,36 +159,35 @@ afford(ByRoute *route, const ByTable *table, double limit_ms, TimestampTz now)
  * for it runs up no debt.  One that is overdue may need half as long again.
  */
 static bool
-plan_load(ByRoute *route, const ByTable *table, TimestampTz now)
+plan_load(ByRoute *route, const ByWaitTerms *terms)
 {
-	double elapsed_ms = ms_between(table->load_chosen_at, now);
+	double elapsed_ms = ms_between(terms->load_chosen_at, terms->read_at);
 	double allowed_ms = free_ms(route) + worth_ms(route) * LOAD_WORTH_FACTOR;
 	ByStep *step = &route->step;
 
 	step->kind = BY_STEP_AWAIT_LOAD;
 	step->expected_ms =
-		Max(table->load_expected_ms - elapsed_ms, elapsed_ms / 2);
+		Max(terms->load_expected_ms - elapsed_ms, elapsed_ms / 2);
 	step->limit_ms =
 		Min(Min(OVERRUN_FACTOR * allowed_ms, by_load_wait_ms - elapsed_ms),
-			by_patience_time_to_spare_ms(route->own_bypass.ms));
-	return table->load_expected_ms <= by_load_wait_ms && step->limit_ms >= 1 &&
+			by_wait_limits_time_to_spare_ms(route->own_bypass.ms));
+	return terms->load_expected_ms <= by_load_wait_ms && step->limit_ms >= 1 &&
 		   step->expected_ms <= allowed_ms;
 }
 
 static bool
-plan_refresh(ByRoute *route, const ByTable *table, TimestampTz now)
+plan_refresh(ByRoute *route, const ByWaitTerms *terms)
 {
-	double share = table->refresh_price_bytes / route->own_bypass.bytes;
+	double share = terms->refresh_bytes / route->own_bypass.bytes;
 	ByStep *step = &route->step;
 
 	step->kind = BY_STEP_AWAIT_REFRESH;
 	step->offer_bytes = route->own_bypass.bytes * REFRESH_SHARE;
-	step->expected_ms = WORKER_START_MS + table->copy.scan_ms +
-						table->copy.build_ms + route->own_bypass.ms * share;
+	step->expected_ms =
+		WORKER_START_MS + terms->refresh_ms + route->own_bypass.ms * share;
 	return share <= REFRESH_SHARE && by_load_wait_ms > 0 &&
-		   by_queue_has_free_loader(table, now) &&
-		   afford(route, table, Min(by_query_check_limit_ms, by_load_wait_ms),
-				  now);
+		   terms->has_free_loader &&
+		   afford(route, terms, Min(by_query_check_limit_ms, by_load_wait_ms));
 }
 
 /*
@@ -221,28 +223,26 @@ expected_check_ms(const ByLeg *leg)
  * login, and for when the worker is busy with a load.
  */
 static ByCause
-plan_check(ByRoute *route, const ByTable *table, TimestampTz now)
+plan_check(ByRoute *route, const ByWaitTerms *terms)
 {
 	ByStep *step = &route->step;
 	const ByLeg *leg = &route->legs[step->table];
 	bool is_long = expected_check_ms(leg) > BY_BRIEF_CHECK_MS;
 
 	step->check = kind_of_check(leg);
-	step->kind = is_long && !leg->needs_own_snapshot &&
-						 by_queue_has_free_loader(table, now)
+	step->kind = is_long && !leg->needs_own_snapshot && terms->has_free_loader
 					 ? BY_STEP_AWAIT_CHECK
 					 : BY_STEP_CHECK;
 	for (int i = 0; i < route->shape->needs.ntables; i++)
 		step->expected_ms += expected_check_ms(&route->legs[i]);
 
-	if (!by_upkeep_check_pays(table, route->own_bypass.bytes, now))
+	if (!terms->check_pays)
 		return BY_CAUSE_CHECK_UNPAID;
-	if (by_check_reads_table(step->check) &&
-		!by_endpoint_may_scan(table->endpoint, now))
+	if (by_check_reads_table(step->check) && !terms->may_read_table)
 		return BY_CAUSE_CHECK_CAPPED;
-	if (!afford(route, table, by_query_check_limit_ms, now))
+	if (!afford(route, terms, by_query_check_limit_ms))
 		return BY_CAUSE_CHECK_SLOW;
-	if (step->kind == BY_STEP_CHECK && now < table->check_retry_at)
+	if (step->kind == BY_STEP_CHECK && terms->check_has_failed)
 		return BY_CAUSE_CHECK_FAILED;
 	return BY_CAUSE_NONE;
 }
@@ -261,13 +261,12 @@ is_held_up_by(const ByRoute *route, int position)
  * returns false and leaves the reason for a bypass.
  */
 bool
-by_patience_plan(ByRoute *route)
+by_wait_limits_plan(ByRoute *route)
 {
 	ByCause cause = route->reason.cause;
 	const ByForeignTable *foreign;
-	const ByTable *table;
+	ByWaitTerms terms;
 	ByTableKey key;
-	TimestampTz now;
 	bool pays;
 
 	route->step = (ByStep){0};
@@ -276,22 +275,21 @@ by_patience_plan(ByRoute *route)
 	foreign = by_route_table(route, route->step.table);
 	key = by_table_key(foreign);
 
-	by_lock(LW_SHARED);
-	now = GetCurrentTimestamp();
-	table = by_table_find(&key);
+	if (!by_waits_read_terms(&terms, &key, route->own_bypass.bytes))
+	{
+		by_route_bypass(route, BY_CAUSE_COPY_LOST, foreign);
+		return false;
+	}
 	if (cause == BY_CAUSE_CHECK_DUE)
 	{
-		cause = table ? plan_check(route, table, now) : BY_CAUSE_COPY_LOST;
-		pays = cause == BY_CAUSE_NONE;
-		if (!pays)
+		cause = plan_check(route, &terms);
+		if (cause != BY_CAUSE_NONE)
 			by_route_bypass(route, cause, foreign);
+		return cause == BY_CAUSE_NONE;
 	}
-	else if (cause == BY_CAUSE_STALE)
-		pays = table && plan_refresh(route, table, now);
-	else
-		pays = table && plan_load(route, table, now);
-	by_unlock();
 
+	pays = cause == BY_CAUSE_STALE ? plan_refresh(route, &terms)
+								   : plan_load(route, &terms);
 	if (!pays)
 		route->step.kind = BY_STEP_NONE;
 	return pays;

@@ -10,11 +10,9 @@
 
 #include "executor/route.h"
 
-extern bool by_patience_plan(ByRoute *route);
-extern void by_patience_charge(const ByRoute *route, ByTable *table,
-							   double waited_ms, TimestampTz now);
-extern void by_patience_charge_waste(ByTable *table, double waited_ms,
-									 TimestampTz now);
-extern double by_patience_time_to_spare_ms(double bypass_ms);
+extern void by_wait_limits_charge(ByRoute *route, double waited_ms);
+extern void by_wait_limits_charge_waste(const ByRoute *route, int position);
+extern double by_wait_limits_time_to_spare_ms(double bypass_ms);
+extern bool by_wait_limits_plan(ByRoute *route);
 
 #endif /* BY_EXECUTOR_WAIT_LIMITS_H */

@@ -3,8 +3,8 @@
  * write_reach.c
  *	  Whether a write to one remote relation can change the rows of another.
  *
- * The remote's catalogs are asked, and a session trusts the answer for as long
- *as it would trust a copy.
+ * The remote's catalogs are asked, and a session trusts the answer for as
+ * long as it would trust a copy.
  *
  *-------------------------------------------------------------------------
  */

@@ -8,7 +8,7 @@
 #ifndef BY_EXECUTOR_WRITE_REACH_H
 #define BY_EXECUTOR_WRITE_REACH_H
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 typedef enum ByWriteKind
 {

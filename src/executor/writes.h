@@ -12,8 +12,6 @@
 
 #include "executor/write_reach.h"
 
-extern void by_writes_note_statement(const PlannedStmt *statement);
-extern bool by_statement_writes_to(const PlannedStmt *statement, Oid server);
 extern void by_write_begin(Oid relation, ByWriteKind kind);
 extern void by_write_sent(Oid relation);
 extern void by_write_sent_directly(const ForeignScanState *node, Oid relation,

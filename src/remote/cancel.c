@@ -20,7 +20,8 @@
 
 #include "remote/cancel.h"
 
-/* Enough to connect over any link.  What has been sent by then still arrives.
+/*
+ * Enough to connect over any link.  What has been sent by then still arrives.
  */
 #define CANCEL_TIMEOUT_MS 1000
 

@@ -174,7 +174,8 @@ grouped_list_sql(const char *row_versions)
 		encoded_chunk_sql("min(t)", "count(*)", "sum(h)"), row_versions);
 }
 
-/* Takes running totals at the last row of each chunk, and their differences.
+/*
+ * Takes running totals at the last row of each chunk, and their differences.
  */
 static const char *
 streaming_list_sql(const char *row_versions)

@@ -15,8 +15,8 @@
 #include "libpq/pqformat.h"
 #include "utils/timestamp.h"
 
+#include "accounts/tickets.h"
 #include "remote/cursor.h"
-#include "shmem/shared.h"
 
 #define MAX_FETCH_BYTES (2 * 1024 * 1024L)
 #define MAX_BATCH_FETCHES 16
@@ -152,20 +152,6 @@ next_batch_rows(const ByCursor *cursor, const Batch *last)
 	return (int64) ((double) last->rows * growth);
 }
 
-/* All loaders pay into one account, so the limit holds for their sum. */
-static TimestampTz
-charge_bandwidth(int64 bytes, int bandwidth_kb)
-{
-	TimestampTz paid_until;
-
-	by_lock(LW_EXCLUSIVE);
-	paid_until = Max(by_shared->bandwidth_paid_until, GetCurrentTimestamp()) +
-				 bytes * USECS_PER_SEC / ((int64) bandwidth_kb * 1024);
-	by_shared->bandwidth_paid_until = paid_until;
-	by_unlock();
-	return paid_until;
-}
-
 /* Ends early if the limit is changed. */
 static void
 pay_for_bandwidth(const ByCursor *cursor, int64 bytes)
@@ -176,7 +162,7 @@ pay_for_bandwidth(const ByCursor *cursor, int64 bytes)
 
 	if (bandwidth_kb == 0)
 		return;
-	paid_until = charge_bandwidth(bytes, bandwidth_kb);
+	paid_until = by_bandwidth_charge(bytes, bandwidth_kb);
 
 	/* The remote must not take the pause for an abandoned transaction. */
 	while (idle_ms > 0 && by_load_bandwidth_kb == bandwidth_kb)

@@ -8,69 +8,7 @@
 #ifndef BY_REMOTE_DESCRIBE_H
 #define BY_REMOTE_DESCRIBE_H
 
-#include "remote/cursor.h"
-#include "remote/types.h"
-#include "shmem/shared.h"
-
-typedef struct ByRemoteColumn
-{
-	AttrNumber attnum; /* in the foreign table */
-	char *name;
-	ByFidelity fidelity; /* with BY_USE_NONE, nothing below is set */
-	ByRemoteType type;
-	int32 typmod;
-	Oid remote_collation;
-	bool nullable;
-	bool indexed;
-	bool is_virtual;   /* generated as it is read */
-	uint64 definition; /* changes when cached values of it cannot be kept */
-
-	/* Averages over all rows, from a sample or from an earlier one. */
-	double disk_width;
-	double wire_width;
-} ByRemoteColumn;
-
-typedef struct ByDescription
-{
-	const ByForeignTable *foreign;
-	ByCause refusal; /* if set, nothing below need be */
-
-	/* The transaction's snapshot was taken between these. */
-	TimestampTz begun_at;
-	TimestampTz described_at;
-
-	int server_version;
-	ByTraits traits;
-	Oid relation; /* on the remote server */
-	bool is_view;
-	bool is_heap;  /* all its rows are in its members' blocks */
-	char *members; /* an array literal of OIDs; NULL if it has no children */
-	int64 max_blocks; /* of any one member */
-	int64 total_blocks;
-	int ncolumns;
-	ByRemoteColumn *columns;
-
-	/* Only for a load. */
-	ByFingerprint fingerprint; /* but for the rows and content */
-	ByRemoteLimits limits;
-} ByDescription;
-
-static inline void
-by_limit_use(ByRemoteColumn *column, ByUse use, ByCause cause)
-{
-	if (use < column->fidelity.use)
-	{
-		column->fidelity.use = use;
-		column->fidelity.limited_by = cause;
-	}
-}
-
-/* Can its text change while the row version stays? */
-static inline bool
-by_depends_on_catalogs(const ByRemoteColumn *column)
-{
-	return column->type.class == BY_TYPE_OPAQUE || column->is_virtual;
-}
+#include "remote/description.h"
 
 extern void by_remote_begin(ByConnection *connection,
 							const ByForeignTable *foreign);

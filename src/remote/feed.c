@@ -116,7 +116,8 @@ append_columns(StringInfo sql, const ByFeedRequest *request)
 	appendStringInfoString(sql, " OFFSET 0)r");
 }
 
-/* Each row as its values "v", its flags "f" and, without chunks, a hash "h".
+/*
+ * Each row as its values "v", its flags "f" and, without chunks, a hash "h".
  */
 static char *
 packed_rows_sql(const ByFeedRequest *request)

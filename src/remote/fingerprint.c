@@ -186,26 +186,6 @@ by_sql_content_hash(StringInfo sql, List *column_names)
 }
 
 /*
- * The remote names of the columns that the copy's fingerprint covers, by their
- * content or their types.  Needs the lock.
- */
-List *
-by_check_columns(const ByTable *table, const ByForeignTable *foreign)
-{
-	List *names = NIL;
-
-	by_foreach_column(column, table)
-	{
-		if (column->fingerprinted)
-			names = lappend(
-				names,
-				by_foreign_column(foreign, (AttrNumber) column->key.attnum)
-					->remote_name);
-	}
-	return names;
-}
-
-/*
  * Names the table without reading a row.  That tests the privilege, and takes
  * the lock that keeps TRUNCATE and DDL from changing what the rest of the
  * transaction sees, as a bypass would have.

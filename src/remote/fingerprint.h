@@ -45,8 +45,6 @@ extern void by_sql_uncacheable(StringInfo sql, const ByForeignTable *foreign);
 extern void by_sql_version_hash(StringInfo sql);
 extern void by_sql_content_hash(StringInfo sql, List *column_names);
 
-extern List *by_check_columns(const ByTable *table,
-							  const ByForeignTable *foreign);
 extern char *by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
 						  List *column_names, ByCheckKind kind);
 extern void by_check_parse(const char *reply, ByCheckResult *result);

@@ -8,7 +8,7 @@
 #ifndef BY_REMOTE_INDEXES_H
 #define BY_REMOTE_INDEXES_H
 
-#include "remote/describe.h"
+#include "remote/description.h"
 
 extern const char *by_sql_indexed_tables(const ByDescription *description);
 extern List *by_remote_indexes(ByConnection *connection,

@@ -10,7 +10,7 @@
 
 #include "lib/stringinfo.h"
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 extern void by_session_append_settings(StringInfo sql);
 extern void by_session_adopt(void);

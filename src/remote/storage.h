@@ -8,7 +8,7 @@
 #ifndef BY_REMOTE_STORAGE_H
 #define BY_REMOTE_STORAGE_H
 
-#include "remote/describe.h"
+#include "remote/description.h"
 
 extern bool by_remote_scans_itself(ByConnection *connection,
 								   const ByDescription *description);

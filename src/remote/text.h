@@ -8,7 +8,7 @@
 #ifndef BY_REMOTE_TEXT_H
 #define BY_REMOTE_TEXT_H
 
-#include "remote/describe.h"
+#include "remote/description.h"
 
 extern void by_describe_text(ByConnection *connection,
 							 ByDescription *description);

@@ -12,7 +12,8 @@
 #include "utils/timestamp.h"
 
 #include "shmem/journal.h"
-#include "shmem/registry.h"
+#include "shmem/lookup.h"
+#include "shmem/shared.h"
 
 #define RING_DECISIONS 4096
 
@@ -206,7 +207,7 @@ by_journal_trace(const ByScan *scan, int64 yield_bytes, TimestampTz now)
 							.weight = (float4) scan->weights[i],
 							.delay_ms = (float4) scan->delay_ms,
 							.table = table->key,
-							.version = (int32) table->version,
+							.version = (int32) table->staleness.version,
 							.attnum = (AttrNumber) column->key.attnum,
 							.region = (uint8) table->region,
 							.whole = table->whole};

@@ -8,7 +8,7 @@
 #ifndef BY_SHMEM_JOURNAL_H
 #define BY_SHMEM_JOURNAL_H
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 typedef enum ByAction
 {

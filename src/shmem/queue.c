@@ -1,36 +1,20 @@
 /*-------------------------------------------------------------------------
  *
  * queue.c
- *	  Background work that is due, and waiting for it.
+ *	  Background work that is due.
  *
- * Work is queued only when it is due.  After a failure nothing is queued:
- * the first scan past the back-off asks again, so a table that nobody reads
- * is never retried.
+ * All of these but by_queue_can_have_workers() need the lock.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
-#include "access/xlog.h"
-#include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "replication/logicallauncher.h"
-#include "utils/timestamp.h"
-#include "utils/wait_event.h"
 
-#include "accounts/room.h"
+#include "shmem/lookup.h"
 #include "shmem/queue.h"
-#include "shmem/registry.h"
-
-#define FIRST_BACKOFF_MS 2000
-#define MAX_BACKOFF_DOUBLINGS 10
-
-/* A failure that moved no more than this is held back by time alone. */
-#define FREE_WASTE_BYTES (256 * 1024L)
-#define MAX_WASTE_FACTOR 8
-
-/* Several times the delay with which a launcher that died is restarted. */
-#define LAUNCHER_PATIENCE_MS 20000
+#include "shmem/shared.h"
 
 /* The launcher takes one process, and so does that of logical replication. */
 bool
@@ -50,18 +34,18 @@ by_queue_wake_launcher(void)
 void
 by_queue_work(ByTable *table, int work)
 {
-	if (table->work == 0)
+	if (table->jobs.due == 0)
 	{
 		const ByWorkerSlot *loader = by_queue_find_worker(
 			BY_WORKER_LOADER, table->key.database, table->server);
 
-		dlist_push_tail(&by_shared->queue, &table->queue_link);
+		dlist_push_tail(&by_shared->queue, &table->jobs.link);
 		if (loader && loader->latch)
 			SetLatch(loader->latch);
 		else
 			by_queue_wake_launcher();
 	}
-	table->work |= work;
+	table->jobs.due |= work;
 }
 
 /*
@@ -71,11 +55,11 @@ by_queue_work(ByTable *table, int work)
 int
 by_queue_take(ByTable *table, int work)
 {
-	int taken = table->work & work;
+	int taken = table->jobs.due & work;
 
-	table->work &= ~work;
-	if (taken != 0 && table->work == 0)
-		dlist_delete(&table->queue_link);
+	table->jobs.due &= ~work;
+	if (taken != 0 && table->jobs.due == 0)
+		dlist_delete(&table->jobs.link);
 	return taken;
 }
 
@@ -87,15 +71,15 @@ by_queue_cancel(ByTable *table)
 		BY_WORKER_LOADER, table->key.database, table->server);
 
 	(void) by_queue_take(table, ~0);
-	table->generation = by_shared->next_serial++;
-	if (table->busy && loader && loader->latch)
+	table->jobs.generation = by_shared->next_serial++;
+	if (table->jobs.is_running && loader && loader->latch)
 		SetLatch(loader->latch);
 
-	if (table->requests_made >
-		Max(table->requests_served, table->requests_failed))
+	if (table->requests.made >
+		Max(table->requests.served, table->requests.failed))
 	{
-		table->requests_failed = table->requests_made;
-		table->request_has_error = false;
+		table->requests.failed = table->requests.made;
+		table->requests.has_error = false;
 	}
 	by_foreach_column(column, table)
 		column->requested = false;
@@ -124,35 +108,6 @@ by_queue_review(Oid database)
 	by_queue_sweep(database);
 }
 
-/*
- * Gives up the table's loads and their reservations.  What was evicted must
- * still go.
- */
-void
-by_queue_abandon(ByTable *table)
-{
-	by_queue_cancel(table);
-	by_budget_cancel_loads(table);
-}
-
-void
-by_queue_fail(ByTable *table, int sqlstate, const char *message)
-{
-	int length =
-		pg_mbcliplen(message, (int) strlen(message), BY_ERROR_LENGTH - 1);
-
-	by_queue_abandon(table);
-	table->request_has_error = true;
-	table->failed_attnum = InvalidAttrNumber;
-	table->last_sqlstate = sqlstate;
-	strlcpy(table->last_error, message, length + 1);
-	table->retry_at = TimestampTzPlusMilliseconds(
-		GetCurrentTimestamp(), (int64) FIRST_BACKOFF_MS << Min(
-								   table->failures, MAX_BACKOFF_DOUBLINGS));
-	table->retry_at_bytes = 0;
-	table->failures++;
-}
-
 /* Lets every other server's work go first. */
 void
 by_queue_give_way(Oid database, Oid server)
@@ -162,7 +117,7 @@ by_queue_give_way(Oid database, Oid server)
 
 	dlist_foreach_modify(iter, &by_shared->queue)
 	{
-		const ByTable *table = dlist_container(ByTable, queue_link, iter.cur);
+		const ByTable *table = dlist_container(ByTable, jobs.link, iter.cur);
 
 		if (table->key.database != database || table->server != server)
 			continue;
@@ -171,24 +126,6 @@ by_queue_give_way(Oid database, Oid server)
 	}
 	while (!dlist_is_empty(&deferred))
 		dlist_push_tail(&by_shared->queue, dlist_pop_head_node(&deferred));
-}
-
-/* A load that keeps failing late must not move more than the bypasses do. */
-void
-by_queue_charge_waste(ByTable *table, int64 bytes)
-{
-	if (bytes > FREE_WASTE_BYTES)
-		table->retry_at_bytes =
-			table->bypassed_bytes +
-			(double) bytes * Min(table->failures, MAX_WASTE_FACTOR);
-}
-
-bool
-by_queue_is_backing_off(const ByTable *table, TimestampTz now)
-{
-	return table->failures > 0 &&
-		   (now < table->retry_at ||
-			table->bypassed_bytes < table->retry_at_bytes);
 }
 
 /* Would a job for the table start about now? */
@@ -201,7 +138,7 @@ by_queue_has_free_loader(const ByTable *table, TimestampTz now)
 	if (by_queue_is_backing_off(table, now))
 		return false;
 	if (loader)
-		return (loader->work & ~(BY_WORK_CHECK | BY_WORK_REFRESH)) == 0;
+		return (loader->work & ~BY_UPKEEP_WORK) == 0;
 	return by_shared->launcher_latch && !by_shared->loader_is_awaited &&
 		   by_queue_can_have_workers();
 }
@@ -218,47 +155,6 @@ by_queue_find_worker(ByWorkerRole role, Oid database, Oid server)
 			return slot;
 	}
 	return NULL;
-}
-
-/* Sleeps until the condition, which is tested under the lock, holds. */
-void
-by_queue_wait(ByWaitCondition condition, void *arg)
-{
-	TimestampTz launcher_seen_at = GetCurrentTimestamp();
-
-	for (;;)
-	{
-		bool done;
-
-		by_lock(LW_SHARED);
-		done = condition(arg);
-		if (by_shared->launcher_latch)
-			launcher_seen_at = GetCurrentTimestamp();
-		by_unlock();
-		if (done)
-			break;
-
-		if (!by_queue_can_have_workers() ||
-			TimestampDifferenceExceeds(launcher_seen_at, GetCurrentTimestamp(),
-									   LAUNCHER_PATIENCE_MS))
-			ereport(
-				ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-				errmsg("the background workers of bypass_yield cannot run"),
-				errhint(
-					"You might need to increase \"max_worker_processes\"."));
-		(void) ConditionVariableTimedSleep(&by_shared->work_done, 1000,
-										   PG_WAIT_EXTENSION);
-	}
-	ConditionVariableCancelSleep();
-}
-
-static bool
-is_swept(void *arg)
-{
-	const ByDatabase *entry = by_database_find(MyDatabaseId);
-
-	return (entry == NULL || !entry->sweep_due) &&
-		   !by_queue_find_worker(BY_WORKER_SWEEPER, MyDatabaseId, InvalidOid);
 }
 
 /* Tells those of a database, or else all, not to wait for further work. */
@@ -278,53 +174,10 @@ by_queue_dismiss_loaders(Oid database)
 	}
 }
 
-static bool
-is_idle(void *arg)
+bool
+by_queue_is_backing_off(const ByTable *table, TimestampTz now)
 {
-	const ByDatabase *entry = by_database_find(MyDatabaseId);
-	dlist_iter iter;
-
-	by_queue_dismiss_loaders(MyDatabaseId);
-	dlist_foreach(iter, &by_shared->queue)
-	{
-		if ((dlist_container(ByTable, queue_link, iter.cur))->key.database ==
-			MyDatabaseId)
-			return false;
-	}
-	if (entry && entry->wants_listener && entry->listener_outdated)
-		return false;
-	return is_swept(arg) &&
-		   !by_queue_find_worker(BY_WORKER_LOADER, MyDatabaseId, InvalidOid);
-}
-
-static void
-wait_after_sweep(ByWaitCondition condition)
-{
-	ByDatabase *entry;
-
-	if (RecoveryInProgress())
-		return;
-
-	by_lock(LW_EXCLUSIVE);
-	by_budget_follow_settings();
-	entry = by_database_track(MyDatabaseId);
-
-	/* The readers of a retired copy may have gone by now. */
-	if (entry && entry->sweep_retry_at != 0)
-		by_queue_sweep(MyDatabaseId);
-	by_unlock();
-
-	by_queue_wait(condition, NULL);
-}
-
-void
-by_queue_wait_for_sweep(void)
-{
-	wait_after_sweep(is_swept);
-}
-
-void
-by_queue_wait_until_idle(void)
-{
-	wait_after_sweep(is_idle);
+	return table->failures.count > 0 &&
+		   (now < table->failures.retry_at ||
+			table->rent.bytes < table->failures.retry_at_bytes);
 }

@@ -1,36 +1,27 @@
 /*-------------------------------------------------------------------------
  *
  * queue.h
- *	  Background work that is due, and waiting for it.
+ *	  Background work that is due.
  *
  *-------------------------------------------------------------------------
  */
 #ifndef BY_SHMEM_QUEUE_H
 #define BY_SHMEM_QUEUE_H
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
+extern bool by_queue_can_have_workers(void);
+extern void by_queue_wake_launcher(void);
 extern void by_queue_work(ByTable *table, int work);
 extern int by_queue_take(ByTable *table, int work);
 extern void by_queue_cancel(ByTable *table);
 extern void by_queue_sweep(Oid database);
 extern void by_queue_review(Oid database);
-extern void by_queue_abandon(ByTable *table);
 extern void by_queue_give_way(Oid database, Oid server);
-extern void by_queue_dismiss_loaders(Oid database);
-extern bool by_queue_can_have_workers(void);
-extern void by_queue_wake_launcher(void);
-extern void by_queue_fail(ByTable *table, int sqlstate, const char *message);
-extern void by_queue_charge_waste(ByTable *table, int64 bytes);
 extern bool by_queue_has_free_loader(const ByTable *table, TimestampTz now);
-extern bool by_queue_is_backing_off(const ByTable *table, TimestampTz now);
 extern ByWorkerSlot *by_queue_find_worker(ByWorkerRole role, Oid database,
 										  Oid server);
-
-/* These take the lock themselves. */
-typedef bool (*ByWaitCondition)(void *arg);
-extern void by_queue_wait(ByWaitCondition condition, void *arg);
-extern void by_queue_wait_for_sweep(void);
-extern void by_queue_wait_until_idle(void);
+extern void by_queue_dismiss_loaders(Oid database);
+extern bool by_queue_is_backing_off(const ByTable *table, TimestampTz now);
 
 #endif /* BY_SHMEM_QUEUE_H */

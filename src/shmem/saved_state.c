@@ -35,10 +35,11 @@
 #include "storage/ipc.h"
 #include "utils/memutils.h"
 
-#include "accounts/staleness.h"
+#include "shmem/lookup.h"
 #include "shmem/queue.h"
 #include "shmem/registry.h"
 #include "shmem/saved_state.h"
+#include "shmem/shared.h"
 
 #define STATE_FILE PGSTAT_STAT_PERMANENT_DIRECTORY "/bypass_yield.state"
 #define STATE_MAGIC 0x42595354
@@ -232,32 +233,32 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->pinned);
 	TRANSFER(table->region);
 	TRANSFER(table->cost_per_byte);
-	TRANSFER_GROUP(transfer_traits(stream, &table->traits));
-	transfer_cause(stream, &table->refusal);
-	TRANSFER(table->estimated_rows);
-	TRANSFER(table->estimate_factor);
-	TRANSFER(table->disk_factor);
-	TRANSFER(table->bypassed_bytes);
-	TRANSFER(table->bypassed_ms);
-	TRANSFER(table->priced_at_bytes);
-	TRANSFER(table->typical_bypass.ms);
+	TRANSFER_GROUP(transfer_traits(stream, &table->price.traits));
+	transfer_cause(stream, &table->price.refusal);
+	TRANSFER(table->price.estimated_rows);
+	TRANSFER(table->price.estimate_factor);
+	TRANSFER(table->price.disk_factor);
+	TRANSFER(table->rent.bytes);
+	TRANSFER(table->rent.ms);
+	TRANSFER(table->price.asked_at_bytes);
+	TRANSFER(table->rent.typical.ms);
 	TRANSFER_GROUP(transfer_copy(stream, &table->copy));
-	TRANSFER(table->version);
-	TRANSFER(table->invalidated_at);
-	TRANSFER(table->changes.count);
-	TRANSFER(table->changes.times);
-	TRANSFER(table->earned_bytes);
-	TRANSFER(table->stale_rent_bytes);
-	TRANSFER(table->refresh_price_bytes);
-	TRANSFER(table->refresh_penalty);
-	TRANSFER(table->check_credit_bytes);
-	TRANSFER(table->last_sqlstate);
-	TRANSFER(table->last_error);
+	TRANSFER(table->staleness.version);
+	TRANSFER(table->staleness.invalidated_at);
+	TRANSFER(table->staleness.changes.count);
+	TRANSFER(table->staleness.changes.times);
+	TRANSFER(table->refreshes.earned_bytes);
+	TRANSFER(table->refreshes.rent_bytes);
+	TRANSFER(table->refreshes.price_bytes);
+	TRANSFER(table->refreshes.penalty);
+	TRANSFER(table->checks.credit_bytes);
+	TRANSFER(table->failures.sqlstate);
+	TRANSFER(table->failures.message);
 	TRANSFER_GROUP(transfer_column(stream, &table->self));
 	END_OF_VERSION_1();
 	TRANSFER(table->signature);
-	TRANSFER(table->typical_bypass.bytes);
-	TRANSFER(table->read_for_write_at);
+	TRANSFER(table->rent.typical.bytes);
+	TRANSFER(table->staleness.read_for_write_at);
 }
 
 static void
@@ -300,8 +301,8 @@ write_table(Stream *stream, ByTable *table)
 	int start = stream->data.len;
 
 	/* The endpoints are not saved. */
-	if (by_upkeep_is_invalidated(table))
-		table->invalidated_at = table->copy.validated_at;
+	if (by_table_is_invalidated(table))
+		table->staleness.invalidated_at = table->copy.validated_at;
 
 	TRANSFER(header);
 	TRANSFER_GROUP(transfer_table(stream, table));
@@ -492,7 +493,7 @@ restore(Stream *stream, const Header *header)
 
 /* Runs before there is any other process, and so without the lock. */
 void
-by_persist_start(void)
+by_saved_state_start(void)
 {
 	Stream stream = {.reading = true};
 	Header header = {0};

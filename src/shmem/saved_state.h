@@ -8,6 +8,6 @@
 #ifndef BY_SHMEM_SAVED_STATE_H
 #define BY_SHMEM_SAVED_STATE_H
 
-extern void by_persist_start(void);
+extern void by_saved_state_start(void);
 
 #endif /* BY_SHMEM_SAVED_STATE_H */

@@ -4,9 +4,9 @@
  *	  Keeps workers from holding remote connections that queries need.
  *
  * A seat is a worker's connection to a remote cluster.  Nobody here can tell
- *how many more the remote will allow, so workers connect freely, and a session
- *that is refused claims their seats and tries again.  These take the lock
- *themselves.
+ * how many more the remote will allow, so workers connect freely, and a
+ * session that is refused claims their seats and tries again.  These take the
+ * lock themselves.
  *
  *-------------------------------------------------------------------------
  */
@@ -16,6 +16,7 @@
 #include "utils/timestamp.h"
 
 #include "shmem/seats.h"
+#include "shmem/shared.h"
 
 /* The time that a remote backend may take to exit. */
 #define SETTLING_MS 1000

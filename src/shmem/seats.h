@@ -8,7 +8,7 @@
 #ifndef BY_SHMEM_SEATS_H
 #define BY_SHMEM_SEATS_H
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 /* A connection counts against the limits of its cluster, role and database. */
 #define BY_SEAT_LIMITS 3

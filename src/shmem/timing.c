@@ -13,6 +13,7 @@
 #include "common/hashfn.h"
 #include "storage/shmem.h"
 
+#include "shmem/shared.h"
 #include "shmem/timing.h"
 
 #define TIMING_SLOTS 8192

@@ -8,7 +8,7 @@
 #ifndef BY_SHMEM_TIMING_H
 #define BY_SHMEM_TIMING_H
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 /* Statements that differ only in their constants count as one. */
 typedef struct ByTiming

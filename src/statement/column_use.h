@@ -10,7 +10,7 @@
 
 #include "nodes/nodes.h"
 
-#include "accounts/rent.h"
+#include "accounts/needs.h"
 
 extern ByUse by_use_below(const Node *node, ByUse use_of_result);
 extern bool by_use_is_remote_code(const Node *node);

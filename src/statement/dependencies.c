@@ -20,7 +20,8 @@
 
 #include "statement/dependencies.h"
 
-/* An aggregate's own marking says nothing of the function that does its work.
+/*
+ * An aggregate's own marking says nothing of the function that does its work.
  */
 static bool
 has_mutable_step(const Aggref *aggregate)

@@ -12,6 +12,7 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
+#include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/memutils.h"
 #include "utils/syscache.h"
@@ -266,7 +267,7 @@ by_memo_shape(ByMemo *memo, const char *sql, List *tables)
 	Bucket *bucket = bucket_for(memo->shapes, pattern, tables, &found);
 	const Statement *known = find_statement(bucket, pattern, tables);
 	const RawStmt *parsed;
-	const ByShape *shape;
+	ByShape *shape;
 	MemoryContext caller;
 
 	if (known)
@@ -274,6 +275,8 @@ by_memo_shape(ByMemo *memo, const char *sql, List *tables)
 	parsed = by_shape_parse(sql);
 	caller = MemoryContextSwitchTo(memo->context);
 	shape = by_shape_analyze(parsed, tables);
+	shape->id = hash_bytes_extended((unsigned char *) pattern,
+									(int) strlen(pattern), 0);
 	MemoryContextSwitchTo(caller);
 	return add_statement(memo, bucket, pattern, shape)->shape;
 }

@@ -16,7 +16,6 @@
 #include "nodes/nodeFuncs.h"
 #include "parser/parser.h"
 
-#include "accounts/room.h"
 #include "remote/connection.h"
 #include "statement/column_use.h"
 #include "statement/shape.h"

@@ -10,12 +10,13 @@
 
 #include "nodes/parsenodes.h"
 
-#include "accounts/rent.h"
+#include "accounts/needs.h"
 
 /* Statements that differ only in their constants have the same shape. */
 typedef struct ByShape
 {
 	List *tables; /* of ByForeignTable, in range table order */
+	uint64 id;	  /* a hash of its pattern, and so equal in all sessions */
 	ByCause refusal;
 	ByNeeds needs; /* has the first table even if the scan is refused */
 	int description_bytes; /* of the result's row description on the wire */

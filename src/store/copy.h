@@ -11,7 +11,7 @@
 #include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
-#include "shmem/shared.h"
+#include "shmem/records.h"
 
 typedef struct ByCopyColumn
 {

@@ -5,7 +5,7 @@
  *
  * pg_stats shows a table to whoever has a privilege on it, by a grant, by
  * pg_read_all_data or through its owner, and knows nothing of our guards.  So
- *a scan of pg_statistic is given a condition, as if by row security.
+ * a scan of pg_statistic is given a condition, as if by row security.
  *
  *-------------------------------------------------------------------------
  */

@@ -23,10 +23,10 @@
 #include "parser/parse_utilcmd.h"
 #include "parser/parser.h"
 #include "utils/lsyscache.h"
-#include "utils/resowner.h"
 
 #include "compat.h"
 #include "config/config.h"
+#include "store/attempt.h"
 #include "store/collate.h"
 #include "store/tuning.h"
 
@@ -39,8 +39,9 @@ typedef struct Indexing
 {
 	Oid copy;
 	Oid collation;
-	List *built;   /* of IndexStmt */
-	List *lacking; /* of the index in hand */
+	List *built;			/* of IndexStmt */
+	const char *definition; /* of the index in hand */
+	List *lacking;			/* likewise */
 } Indexing;
 
 static bool
@@ -184,12 +185,14 @@ key_names(const IndexStmt *index, int skipped)
 	return names;
 }
 
-/* Leaves in "lacking" what the copy has not got, even if it raises an error.
+/*
+ * Leaves in "lacking" what the copy has not got, even if it raises an error.
  */
 static void
-build_index(Indexing *indexing, const char *definition)
+build_index(void *arg)
 {
-	const IndexStmt *remote = parse_definition(definition);
+	Indexing *indexing = arg;
+	const IndexStmt *remote = parse_definition(indexing->definition);
 	IndexStmt *index;
 
 	indexing->lacking = key_names(remote, 0);
@@ -214,38 +217,20 @@ build_index(Indexing *indexing, const char *definition)
 }
 
 static void
-try_build_index(Indexing *indexing, const char *definition)
+try_build_index(Indexing *indexing)
 {
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
+	ErrorData *error = by_attempt_for_error(build_index, indexing);
+	int category;
 
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(context);
-	PG_TRY();
-	{
-		build_index(indexing, definition);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
+	if (error == NULL)
+		return;
 
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-
-		/* A full disk or a cancellation is no fault of the definition. */
-		if (ERRCODE_TO_CATEGORY(error->sqlerrcode) ==
-				ERRCODE_INSUFFICIENT_RESOURCES ||
-			ERRCODE_TO_CATEGORY(error->sqlerrcode) ==
-				ERRCODE_OPERATOR_INTERVENTION)
-			ReThrowError(error);
-		elog(DEBUG1, "bypass_yield skips an index: %s", error->message);
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
+	/* A full disk or a cancellation is no fault of the definition. */
+	category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+	if (category == ERRCODE_INSUFFICIENT_RESOURCES ||
+		category == ERRCODE_OPERATOR_INTERVENTION)
+		ReThrowError(error);
+	elog(DEBUG1, "bypass_yield skips an index: %s", error->message);
 }
 
 /* Returns the columns of the keys that were left out, as String nodes. */
@@ -259,7 +244,8 @@ by_tune_indexes(Oid copy, List *definitions, Oid default_collation)
 	foreach(cell, definitions)
 	{
 		indexing.lacking = NIL;
-		try_build_index(&indexing, lfirst(cell));
+		indexing.definition = lfirst(cell);
+		try_build_index(&indexing);
 		unindexed = list_concat(unindexed, indexing.lacking);
 	}
 	return unindexed;

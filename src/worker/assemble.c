@@ -17,6 +17,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "accounts/transfers.h"
 #include "remote/chunks.h"
 #include "store/tuning.h"
 #include "store/writer.h"
@@ -142,9 +143,7 @@ static void
 report_rows(const ByJob *job, int64 rows)
 {
 	CHECK_FOR_INTERRUPTS();
-	(void) by_job_lock(job);
-	by_my_slot->progress.rows_done = rows;
-	by_unlock();
+	by_transfer_rows_written(&job->ticket, rows);
 }
 
 static int64
@@ -223,23 +222,6 @@ lay_out(const ByAssembly *assembly, ByCopyColumn *stored)
 	return places;
 }
 
-static void
-note_lacking_indexes(ByTable *table, const ByForeignTable *foreign,
-					 List *names)
-{
-	by_foreach_column(column, table)
-	{
-		const char *name =
-			column->key.attnum <= foreign->natts
-				? by_foreign_column(foreign, (AttrNumber) column->key.attnum)
-					  ->remote_name
-				: NULL;
-
-		column->lacks_index =
-			name && list_member(names, makeString(pstrdup(name)));
-	}
-}
-
 /*
  * Commits a new copy, and sets its relation, file and size.  The caller
  * publishes it.
@@ -258,21 +240,18 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 	if (assembly->expected_bytes > QUICK_BUILD_BYTES)
 		by_connection_close(job->connection);
 
-	(void) by_job_lock(job);
-	serial = by_shared->next_serial++;
-	by_my_slot->progress.phase = BY_PHASE_WRITING;
-	by_unlock();
+	serial = by_transfer_writing_began(&job->ticket);
 
 	by_process_begin();
 	places = lay_out(assembly, stored);
-	rel =
-		by_copy_create(job->key.relation, serial, assembly->ncolumns, stored);
+	rel = by_copy_create(job->ticket.key.relation, serial, assembly->ncolumns,
+						 stored);
 	copy->relation = RelationGetRelid(rel);
 	copy->filenode = rel->rd_rel->relfilenode;
 	rows = write_rows(job, assembly, rel, places);
 	table_close(rel, NoLock);
 
-	by_job_enter_phase(job, BY_PHASE_INDEXING);
+	by_ticket_enter_phase(&job->ticket, BY_PHASE_INDEXING);
 	unindexed = by_tune_indexes(copy->relation, assembly->manifest.indexes,
 								copy->traits.default_collation);
 	by_tune_statistics(copy->relation, rows);
@@ -282,10 +261,8 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 
 	copy->build_ms = (double) (GetCurrentTimestamp() - started_at) / 1000;
 
-	/* From the commit on, a sweeper would take it for a leftover. */
-	note_lacking_indexes(by_job_lock(job), job->foreign, unindexed);
-	by_my_slot->unpublished_copy = copy->relation;
-	by_unlock();
+	by_transfer_copy_built(&job->ticket, job->foreign, copy->relation,
+						   unindexed);
 	by_process_commit();
 }
 
@@ -293,16 +270,14 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 void
 by_assembly_drop_old(void)
 {
+	Oid retired = by_transfer_retired_copy();
 	bool dropped;
 
-	if (!OidIsValid(by_my_slot->retired_copy))
+	if (!OidIsValid(retired))
 		return;
 	by_process_begin();
-	dropped = by_copy_try_drop(by_my_slot->retired_copy);
+	dropped = by_copy_try_drop(retired);
 	by_process_commit();
-
-	by_lock(LW_EXCLUSIVE);
 	if (dropped)
-		by_my_slot->retired_copy = InvalidOid;
-	by_unlock();
+		by_transfer_retired_copy_dropped();
 }

@@ -9,13 +9,11 @@
 
 #include "utils/timestamp.h"
 
+#include "accounts/verdicts.h"
 #include "remote/fingerprint.h"
 #include "remote/session.h"
-#include "shmem/registry.h"
 #include "worker/job.h"
 #include "worker/process.h"
-
-#define MAX_SIBLINGS 4
 
 /* The loader has other tables to attend to. */
 #define LOCK_TIMEOUT "1s"
@@ -60,94 +58,23 @@ run_check(ByConnection *connection, const ByForeignTable *foreign,
 void
 by_job_check(ByJob *job, const ByForeignTable *foreign)
 {
-	ByTableKey key = by_table_key(foreign);
-	ByCopy copy = {0};
-	List *column_names = NIL;
-	ByCheckResult result;
-	ByTable *table;
-	int64 bytes;
+	ByCheckReport report = {foreign};
+	List *column_names;
+	ByCopy copy;
 
-	(void) by_job_lock(job);
-	table = by_table_find(&key);
-	if (table && by_table_matches(table, foreign))
-	{
-		copy = table->copy;
-		column_names = by_check_columns(table, foreign);
-	}
-	by_unlock();
-	if (!OidIsValid(copy.relation) || copy.stale)
+	if (!by_worker_check_plan(&job->ticket, foreign, &copy, &column_names))
 		return;
 
-	job->is_loading = false;
+	job->ticket.is_loading = false;
 	by_job_connect(job);
-	by_job_enter_phase(job, BY_PHASE_CHECKING);
-	job->checked_copy = copy.relation;
-	run_check(job->connection, foreign, &copy, column_names, &result);
-	job->checked_copy = InvalidOid;
+	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
+	report.copy = job->ticket.checked_copy = copy.relation;
+	run_check(job->connection, foreign, &copy, column_names, &report.result);
+	job->ticket.checked_copy = InvalidOid;
 
-	(void) by_job_lock(job);
-	bytes = by_job_bill(job);
-	by_database_find(key.database)->counters.checks++;
-	table = by_table_find(&key);
-	if (table && table->copy.relation == copy.relation)
-	{
-		by_upkeep_spent(table, bytes);
-		by_upkeep_checked(table, &result);
-		by_table_logged_in(table, foreign,
-						   PQconnectionUsedPassword(job->connection->conn));
-		table->unused_checks += result.outcome == BY_CHECK_UNCHANGED;
-
-		/* Scans that ran meanwhile have paid toward this one. */
-		table->check_rent_ms = 0;
-	}
-	by_unlock();
-}
-
-static int
-compare_most_recent(const ListCell *a, const ListCell *b)
-{
-	TimestampTz left = ((const ByTable *) lfirst(a))->copy.validated_at;
-	TimestampTz right = ((const ByTable *) lfirst(b))->copy.validated_at;
-
-	return (left < right) - (left > right);
-}
-
-static bool
-is_worth_aligning(const ByTable *table, const ByTable *loaded, TimestampTz now)
-{
-	const ByCopy *copy = &table->copy;
-
-	if (table == loaded || table->key.database != loaded->key.database ||
-		table->key.mapping != loaded->key.mapping)
-		return false;
-	if (!OidIsValid(copy->relation) || copy->stale || !copy->traits.chunked ||
-		by_upkeep_is_invalidated(table))
-		return false;
-	return !by_upkeep_share_a_moment(copy, &loaded->copy) &&
-		   copy->scan_ms < by_query_check_limit_ms &&
-		   by_endpoint_may_scan(table->endpoint, now);
-}
-
-static List *
-find_siblings(const ByTable *loaded)
-{
-	TimestampTz now = GetCurrentTimestamp();
-	List *tables = NIL;
-	List *relations = NIL;
-	HASH_SEQ_STATUS status;
-	ByTable *table;
-
-	hash_seq_init(&status, by_tables);
-	while ((table = hash_seq_search(&status)) != NULL)
-	{
-		if (is_worth_aligning(table, loaded, now))
-			tables = lappend(tables, table);
-	}
-	list_sort(tables, compare_most_recent);
-	for (int i = 0; i < Min(list_length(tables), MAX_SIBLINGS); i++)
-		relations = lappend_oid(
-			relations, ((const ByTable *) list_nth(tables, i))->key.relation);
-	return relations;
+	report.bytes = by_job_take_bytes(job);
+	report.used_password = PQconnectionUsedPassword(job->connection->conn);
+	by_worker_check_ended(&report);
 }
 
 /*
@@ -158,16 +85,16 @@ find_siblings(const ByTable *loaded)
 void
 by_job_check_siblings(ByJob *job)
 {
-	List *relations = find_siblings(by_job_lock(job));
+	List *relations = by_worker_check_siblings(&job->ticket);
 	ListCell *cell;
 
-	by_unlock();
 	foreach(cell, relations)
 	{
 		const ByForeignTable *foreign;
 
 		by_process_begin();
-		foreign = by_foreign_table_read(lfirst_oid(cell), job->key.mapping);
+		foreign =
+			by_foreign_table_read(lfirst_oid(cell), job->ticket.key.mapping);
 		by_process_commit();
 		if (foreign && !foreign->config.immutable)
 			by_job_check(job, foreign);

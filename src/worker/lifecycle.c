@@ -7,8 +7,6 @@
  */
 #include "postgres.h"
 
-#include <signal.h>
-
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/objectaccess.h"
@@ -28,10 +26,13 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "accounts/databases.h"
+#include "accounts/idle.h"
+#include "accounts/slots.h"
 #include "compat.h"
+#include "config/config.h"
 #include "config/labels.h"
 #include "shmem/queue.h"
-#include "shmem/registry.h"
 #include "store/copy.h"
 #include "worker/lifecycle.h"
 
@@ -61,29 +62,14 @@ by_lifecycle_review_at_commit(void)
 static void
 carry_out_pending(void)
 {
-	by_lock(LW_EXCLUSIVE);
 	if (OidIsValid(pending.dropped_extension))
-		by_database_reset(MyDatabaseId);
-	if (pending.review && by_database_track(MyDatabaseId))
-		by_queue_review(MyDatabaseId);
+		by_databases_reset();
+	if (pending.review)
+		by_databases_altered();
 	if (OidIsValid(pending.cloned_database))
-		(void) by_database_track(pending.cloned_database);
+		by_databases_created(pending.cloned_database);
 	if (OidIsValid(pending.dropped_database))
-		by_database_forget(pending.dropped_database);
-	by_unlock();
-}
-
-static void
-leave_review_to_commit_prepared(void)
-{
-	TransactionId xid = GetTopTransactionIdIfAny();
-	ByDatabase *database;
-
-	by_lock(LW_EXCLUSIVE);
-	database = by_database_find(MyDatabaseId);
-	if (database)
-		database->prepared_ddl = xid;
-	by_unlock();
+		by_databases_dropped(pending.dropped_database);
 }
 
 /*
@@ -93,24 +79,13 @@ leave_review_to_commit_prepared(void)
 static void
 review_after_commit_prepared(void)
 {
-	ByDatabase *database;
-	TransactionId xid;
-	bool has_ended;
+	TransactionId xid = by_databases_prepared_ddl();
 
-	by_lock(LW_SHARED);
-	database = by_database_find(MyDatabaseId);
-	xid = database ? database->prepared_ddl : InvalidTransactionId;
-	by_unlock();
 	if (!TransactionIdIsValid(xid))
 		return;
-
 	pending.review = true;
-	has_ended = !TransactionIdIsInProgress(xid);
-	by_lock(LW_EXCLUSIVE);
-	database = by_database_find(MyDatabaseId);
-	if (database && has_ended && database->prepared_ddl == xid)
-		database->prepared_ddl = InvalidTransactionId;
-	by_unlock();
+	if (!TransactionIdIsInProgress(xid))
+		by_databases_prepared_ddl_ended(xid);
 }
 
 static void
@@ -124,10 +99,8 @@ on_transaction_end(XactEvent event, void *arg)
 		pending.dropped_extension = InvalidOid;
 
 	if (event == XACT_EVENT_PRE_PREPARE && pending.review)
-		leave_review_to_commit_prepared();
-	if (event == XACT_EVENT_COMMIT &&
-		(pending.review || OidIsValid(pending.cloned_database) ||
-		 OidIsValid(pending.dropped_database)))
+		by_databases_ddl_prepared(GetTopTransactionIdIfAny());
+	if (event == XACT_EVENT_COMMIT)
 		carry_out_pending();
 	if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT ||
 		event == XACT_EVENT_PREPARE)
@@ -203,25 +176,6 @@ is_template(Oid database)
 	return result;
 }
 
-/* Returns whether the database is tracked. */
-static bool
-terminate_workers(Oid database)
-{
-	bool is_tracked;
-
-	by_lock(LW_SHARED);
-	is_tracked = by_database_find(database) != NULL;
-	for (int i = 0; i < BY_WORKER_SLOTS; i++)
-	{
-		const ByWorkerSlot *slot = &by_shared->workers[i];
-
-		if (slot->database == database && slot->pid != 0)
-			(void) kill(slot->pid, SIGTERM);
-	}
-	by_unlock();
-	return is_tracked;
-}
-
 /*
  * For a command that needs the database to itself.  It is about to take the
  * same lock, which keeps new workers from connecting, and it waits a few
@@ -239,7 +193,7 @@ dismiss_workers(const char *name, LOCKMODE mode)
 		return InvalidOid;
 
 	LockSharedObject(DatabaseRelationId, database, 0, mode);
-	return terminate_workers(database) ? database : InvalidOid;
+	return by_slots_terminate(database) ? database : InvalidOid;
 }
 
 static bool
@@ -266,12 +220,10 @@ make_way_for_drop_extension(void)
 			by_lock_table_size() / 2 / LOCKS_PER_COPY &&
 		by_queue_can_have_workers())
 	{
-		by_lock(LW_EXCLUSIVE);
-		by_database_reset(MyDatabaseId);
-		by_unlock();
-		by_queue_wait_for_sweep();
+		by_databases_reset();
+		by_idle_await_sweep();
 	}
-	(void) terminate_workers(MyDatabaseId);
+	(void) by_slots_terminate(MyDatabaseId);
 }
 
 static const char *

@@ -13,16 +13,16 @@
 #include "foreign/foreign.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
+#include "storage/latch.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
 #include "accounts/staleness.h"
+#include "accounts/sweeps.h"
 #include "compat.h"
 #include "remote/connection.h"
-#include "shmem/registry.h"
-#include "shmem/seats.h"
 #include "worker/process.h"
 
 #define RETRY_MS 5000
@@ -38,14 +38,6 @@ typedef struct Channel
 } Channel;
 
 static List *channels = NIL;
-
-static void
-announce(const Channel *channel)
-{
-	by_lock(LW_EXCLUSIVE);
-	by_endpoint_changed(channel->endpoint);
-	by_unlock();
-}
 
 static Channel *
 channel_for(Oid server)
@@ -75,23 +67,9 @@ channel_for(Oid server)
 static Oid
 choose_user(const ForeignServer *server)
 {
-	Oid user = server->owner;
-	HASH_SEQ_STATUS status;
-	const ByTable *table;
-
-	if (OidIsValid(by_mapping_for(user, server->serverid)))
-		return user;
-
-	by_lock(LW_SHARED);
-	hash_seq_init(&status, by_tables);
-	while ((table = hash_seq_search(&status)) != NULL)
-	{
-		if (table->key.database == MyDatabaseId &&
-			table->server == server->serverid)
-			user = table->user;
-	}
-	by_unlock();
-	return user;
+	if (OidIsValid(by_mapping_for(server->owner, server->serverid)))
+		return server->owner;
+	return by_sweep_find_reader(server->serverid, server->owner);
 }
 
 static void
@@ -135,7 +113,7 @@ tune_in(void *arg)
 	channel->has_failed = false;
 
 	/* Whatever was announced until now has been missed. */
-	announce(channel);
+	by_endpoint_changed(channel->endpoint);
 }
 
 static void
@@ -194,7 +172,7 @@ receive(Channel *channel)
 		PQfreemem(notification);
 	}
 	if (has_news)
-		announce(channel);
+		by_endpoint_changed(channel->endpoint);
 	if (!is_alive)
 		by_connection_close(&channel->connection);
 }
@@ -236,29 +214,6 @@ listen_for_news(void)
 	FreeWaitEventSet(set);
 }
 
-/*
- * wait() holds on until we have acted on the latest configuration.  False if
- * that may have changed while we were connecting.
- */
-static bool
-acknowledge(uint64 *seen_version)
-{
-	ByDatabase *database;
-	bool is_current = true;
-
-	by_lock(LW_EXCLUSIVE);
-	database = by_database_find(MyDatabaseId);
-	if (database)
-	{
-		is_current = *seen_version == database->listener_version;
-		*seen_version = database->listener_version;
-		database->listener_outdated &= !is_current;
-	}
-	ConditionVariableBroadcast(&by_shared->work_done);
-	by_unlock();
-	return is_current;
-}
-
 void
 by_listener_main(Datum slot_number)
 {
@@ -276,7 +231,7 @@ by_listener_main(Datum slot_number)
 		by_process_reload();
 		if (!follow_configuration())
 			proc_exit(0);
-		if (acknowledge(&seen_version))
+		if (by_sweep_listener_acknowledged(&seen_version))
 			listen_for_news();
 	}
 }

@@ -8,17 +8,11 @@
 #ifndef BY_WORKER_PROCESS_H
 #define BY_WORKER_PROCESS_H
 
-#include "shmem/shared.h"
-
-extern ByWorkerSlot *by_my_slot;
-
 extern void by_process_start(Datum slot_number);
 extern void by_process_reload(void);
 extern void by_process_begin(void);
 extern void by_process_commit(void);
 extern ErrorData *by_process_try(void (*step)(void *arg), void *arg);
-extern void by_slot_release(ByWorkerSlot *slot, bool has_connected);
-extern void by_slot_finish_job(ByWorkerSlot *slot);
 
 extern void by_launcher_init(void);
 extern PGDLLEXPORT void by_launcher_main(Datum arg);

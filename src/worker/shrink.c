@@ -9,10 +9,8 @@
 
 #include "utils/lsyscache.h"
 
-#include "accounts/prices.h"
-#include "accounts/room.h"
+#include "accounts/transfers.h"
 #include "remote/chunks.h"
-#include "shmem/registry.h"
 #include "worker/assemble.h"
 #include "worker/process.h"
 
@@ -45,40 +43,15 @@ describe_survivors(ByAssembly *assembly, const ByForeignTable *foreign,
 	return true;
 }
 
-/* The rows are the same, so all that checks have found still holds. */
-static void
-publish(ByTable *table, const ByCopy *copy, List *attnums)
-{
-	by_my_slot->retired_copy = table->copy.relation;
-	by_my_slot->unpublished_copy = InvalidOid;
-	table->copy.relation = copy->relation;
-	table->copy.filenode = copy->filenode;
-	table->copy.size_bytes = copy->size_bytes;
-	by_foreach_column(column, table)
-		column->in_copy = list_member_int(attnums, column->key.attnum);
-	by_prices_publish(table);
-	by_budget_trim();
-}
-
 void
 by_job_shrink(const ByJob *job)
 {
-	ByTable *table = by_job_lock(job);
-	ByAssembly assembly = {.old = table->copy};
-	List *survivors = NIL;
-	bool has_evictions = false;
-	bool is_usable;
+	ByAssembly assembly = {0};
 	ByCopy copy = {0};
+	List *survivors;
+	bool is_usable;
 
-	by_foreach_column(column, table)
-	{
-		if (column->in_copy && by_column_state(column) != BY_ABSENT)
-			survivors = lappend_int(survivors, column->key.attnum);
-		else
-			has_evictions |= column->in_copy;
-	}
-	by_unlock();
-	if (!has_evictions)
+	if (!by_shrink_plan(&job->ticket, &assembly.old, &survivors))
 		return;
 
 	by_process_begin();
@@ -86,15 +59,6 @@ by_job_shrink(const ByJob *job)
 	by_process_commit();
 	if (is_usable)
 		by_assemble(job, &assembly, &copy);
-
-	table = by_job_lock(job);
-	if (table->copy.relation == assembly.old.relation)
-	{
-		if (is_usable)
-			publish(table, &copy, survivors);
-		else
-			by_budget_evict(table, BY_CAUSE_COPY_LOST);
-	}
-	by_unlock();
+	by_shrink_ended(&job->ticket, assembly.old.relation, &copy, survivors);
 	by_assembly_drop_old();
 }

@@ -14,21 +14,11 @@
 
 #include "utils/timestamp.h"
 
-#include "accounts/prices.h"
-#include "accounts/room.h"
-#include "accounts/staleness.h"
+#include "accounts/transfers.h"
 #include "remote/chunks.h"
 #include "remote/indexes.h"
-#include "shmem/journal.h"
-#include "shmem/queue.h"
-#include "shmem/registry.h"
 #include "worker/assemble.h"
 #include "worker/process.h"
-
-/* How far a load that the policy chose may exceed its estimate. */
-#define OVERRUN_FACTOR 2.0
-#define OVERRUN_BYTES (256 * 1024.0)
-#define OVERRUN_LESSON 4.0
 
 /* Chunks cut for a table this many times smaller are cut again. */
 #define RECHUNK_GROWTH 8
@@ -36,12 +26,7 @@
 typedef struct Transfer
 {
 	ByJob *job;
-	bool is_eager;	 /* is to be done whatever it costs */
-	ByReason reason; /* names the columns that are loading, if any */
-	bool adds_objects;
-	double estimated_rows;
-	double limit_bytes; /* on disk, were nothing compressed */
-	double arrived_bytes;
+	ByTransferPlan plan;
 	double row_wire_bytes;
 
 	ByDescription *description;
@@ -56,76 +41,31 @@ typedef struct Transfer
 	ByAssembly assembly;
 } Transfer;
 
-/* Returns the columns that the copy should have. */
-static List *
-plan(Transfer *transfer, ByTable *table)
-{
-	bool requested = (transfer->job->work & BY_WORK_REQUEST) != 0;
-	List *attnums = NIL;
-
-	(void) by_queue_take(table, BY_WORK_LOAD | BY_WORK_REFRESH);
-	transfer->is_eager = requested || table->pinned;
-	transfer->reason =
-		(ByReason){.cause = table->pinned ? BY_CAUSE_PINNED : BY_CAUSE_PAID,
-				   .relation = table->key.relation,
-				   .verdict = table->verdict};
-	if (requested)
-		transfer->reason.cause = BY_CAUSE_REQUESTED;
-	transfer->adds_objects = by_column_state(&table->self) == BY_LOADING;
-	transfer->assembly.old = table->copy;
-	transfer->assembly.expected_bytes =
-		(double) by_prices_reserved_bytes(table);
-	transfer->estimated_rows = table->estimated_rows;
-	transfer->limit_bytes = by_prices_uncompressed_bytes(table);
-	if (transfer->is_eager)
-		transfer->limit_bytes =
-			Max(transfer->limit_bytes, (double) by_shared->capacity_bytes);
-	transfer->limit_bytes =
-		OVERRUN_FACTOR * transfer->limit_bytes + OVERRUN_BYTES;
-
-	by_foreach_column(column, table)
-	{
-		transfer->held_columns += column->in_copy;
-		if (by_column_state(column) == BY_ABSENT ||
-			column->key.attnum > transfer->job->foreign->natts)
-			continue;
-		attnums = lappend_int(attnums, column->key.attnum);
-		if (by_cache_state(by_cache, column->object) == BY_LOADING &&
-			transfer->reason.ncolumns++ == 0)
-			transfer->reason.attnum = (AttrNumber) column->key.attnum;
-	}
-	transfer->adds_objects |= transfer->reason.ncolumns > 0;
-	return attnums;
-}
-
 /*
  * Sorts the described columns into those kept, those to fetch, and those that
  * cannot be had.
  */
 static void
-choose_columns(Transfer *transfer, const ByTable *table)
+choose_columns(Transfer *transfer)
 {
 	const ByDescription *description = transfer->description;
 	ByAssembly *assembly = &transfer->assembly;
+	ByFoundColumn *found = by_job_all_found(description);
+	bool *is_held = palloc(description->ncolumns * sizeof(bool));
 
+	by_transfer_columns_described(&transfer->job->ticket, found,
+								  description->ncolumns, is_held);
 	assembly->columns = palloc(description->ncolumns * sizeof(ByCopyColumn));
 	assembly->kept = palloc(description->ncolumns * sizeof(bool));
 	for (int i = 0; i < description->ncolumns; i++)
 	{
 		ByRemoteColumn *remote = &description->columns[i];
-		const ByColumn *column = by_column_find(table, remote->attnum);
-		bool kept = column->in_copy &&
-					column->copy_definition == remote->definition &&
-					transfer->held.nchunks > 0;
+		bool kept = is_held[i] && transfer->held.nchunks > 0;
 
 		if (remote->fidelity.use == BY_USE_NONE)
-		{
-			if (by_cache_state(by_cache, column->object) != BY_ABSENT)
-				by_cache_drop(by_cache, column->object);
 			continue;
-		}
-		remote->wire_width = column->wire_width;
-		transfer->row_wire_bytes += column->wire_width;
+		remote->wire_width = found[i].wire_width;
+		transfer->row_wire_bytes += remote->wire_width;
 		transfer->columns = lappend(transfer->columns, remote);
 		if (!kept)
 			transfer->added = lappend(transfer->added, remote);
@@ -185,7 +125,7 @@ list_chunks(Transfer *transfer)
 	*manifest = transfer->held;
 	if (manifest->chunk_blocks == 0)
 		manifest->chunk_blocks =
-			by_chunk_blocks(description, transfer->estimated_rows);
+			by_chunk_blocks(description, transfer->plan.estimated_rows);
 	if (manifest->nchunks > 0 && is_remote_idle(transfer))
 	{
 		transfer->fingerprint.rows = old->fingerprint.rows;
@@ -220,63 +160,19 @@ expected_wire_bytes(const Transfer *transfer)
 	return bytes;
 }
 
-/* The chunks have told the true price.  Is the transfer still worth it? */
-static bool
-still_pays(Transfer *transfer, ByTable *table)
-{
-	double rows = (double) transfer->fingerprint.rows;
-	double price_bytes = expected_wire_bytes(transfer);
-
-	if (transfer->is_eager)
-		return true;
-	if (transfer->adds_objects)
-	{
-		if (rows <= OVERRUN_FACTOR * transfer->estimated_rows +
-						OVERRUN_BYTES / BY_ROW_OVERHEAD_BYTES)
-			return true;
-		by_prices_set_rows(table, rows);
-		by_budget_cancel_loads(table);
-		by_prices_doubt(table);
-		by_prices_publish(table);
-		return false;
-	}
-
-	table->refresh_price_bytes = price_bytes + BY_LOAD_OVERHEAD_BYTES;
-	transfer->reason.verdict = by_upkeep_refresh_verdict(table);
-	if (table->refresh_offer_bytes > 0)
-		transfer->reason.cause = BY_CAUSE_AWAITED;
-	transfer->limit_bytes +=
-		OVERRUN_FACTOR *
-		(price_bytes + (double) transfer->new_rows * BY_ROW_OVERHEAD_BYTES);
-	return price_bytes <= by_upkeep_refresh_budget(table);
-}
-
 static void
 on_piece(void *arg, int64 rows, int64 bytes)
 {
 	Transfer *transfer = arg;
-	ByTable *table = by_job_lock(transfer->job);
-	bool has_overrun;
 
-	by_my_slot->progress.rows_done += rows;
-	by_my_slot->progress.bytes_done += bytes;
-	transfer->arrived_bytes += (double) (bytes + rows * BY_ROW_OVERHEAD_BYTES);
-	has_overrun = transfer->arrived_bytes > transfer->limit_bytes;
-	if (has_overrun && !transfer->is_eager)
-	{
-		table->estimate_factor *= OVERRUN_LESSON;
-		table->refresh_price_bytes *= OVERRUN_LESSON;
-		by_prices_doubt(table);
-		by_prices_publish(table);
-	}
-	by_unlock();
-
-	if (has_overrun && transfer->is_eager)
+	if (by_transfer_piece_arrived(&transfer->job->ticket, &transfer->plan,
+								  rows, bytes))
+		return;
+	if (transfer->plan.is_eager)
 		by_job_too_large(transfer->job);
-	if (has_overrun)
-		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-				errmsg("the load of remote table %s outgrew its reservation",
-					   transfer->job->foreign->remote_name));
+	ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+			errmsg("the load of remote table %s outgrew its reservation",
+				   transfer->job->foreign->remote_name));
 }
 
 static void
@@ -320,18 +216,14 @@ fetch(Transfer *transfer)
 {
 	ByFeedRequest request = {.description = transfer->description,
 							 .columns = transfer->columns,
-							 .estimated_rows = transfer->estimated_rows,
+							 .estimated_rows = transfer->plan.estimated_rows,
 							 .on_piece = on_piece,
 							 .arg = transfer};
 
-	(void) by_job_lock(transfer->job);
-	by_my_slot->progress.phase = BY_PHASE_FETCHING;
-	by_my_slot->progress.bytes_expected =
-		(int64) expected_wire_bytes(transfer);
-	by_my_slot->progress.rows_expected =
-		transfer->added ? transfer->fingerprint.rows : transfer->new_rows;
-	by_unlock();
-
+	by_transfer_fetch_began(&transfer->job->ticket,
+							transfer->added ? transfer->fingerprint.rows
+											: transfer->new_rows,
+							(int64) expected_wire_bytes(transfer));
 	transfer->assembly.manifest.indexes =
 		by_remote_indexes(transfer->job->connection, transfer->description);
 	if (transfer->description->traits.chunked)
@@ -347,7 +239,7 @@ differs_from_old_copy(const Transfer *transfer)
 {
 	return transfer->has_changed || transfer->added != NIL ||
 		   transfer->held.nchunks == 0 ||
-		   transfer->assembly.ncolumns != transfer->held_columns ||
+		   transfer->assembly.ncolumns != transfer->plan.held_columns ||
 		   !by_manifest_same_indexes(&transfer->assembly.manifest,
 									 &transfer->held);
 }
@@ -380,99 +272,57 @@ describe_copy(const Transfer *transfer)
 }
 
 static void
-mark_loaded(const ByColumn *column, double delay_ms)
+publish(const Transfer *transfer, const ByCopy *copy)
 {
-	if (by_cache_state(by_cache, column->object) == BY_LOADING)
-		by_cache_loaded(by_cache, column->object, delay_ms);
-}
+	int ncolumns = list_length(transfer->columns);
+	ByFoundColumn *found = palloc(ncolumns * sizeof(ByFoundColumn));
 
-static void
-publish(const Transfer *transfer, ByTable *table, const ByCopy *copy)
-{
-	double delay_ms =
-		(double) (GetCurrentTimestamp() - copy->validated_at) / 1000;
-	int64 bytes = by_job_bill(transfer->job);
-	ListCell *cell;
-
-	if (table->copy.relation != copy->relation)
-		by_my_slot->retired_copy = table->copy.relation;
-	by_my_slot->unpublished_copy = InvalidOid;
-	table->copy = *copy;
-	table->estimated_rows = (double) copy->fingerprint.rows;
-	table->estimate_factor = 1.0;
-
-	mark_loaded(&table->self, delay_ms);
-	by_foreach_column(column, table)
-		column->in_copy = column->fingerprinted = false;
-	foreach(cell, transfer->columns)
-	{
-		const ByRemoteColumn *remote = lfirst(cell);
-		ByColumn *column = by_column_find(table, remote->attnum);
-
-		column->in_copy = true;
-		column->fingerprinted =
-			!copy->traits.chunked || by_depends_on_catalogs(remote);
-		column->copy_fidelity = remote->fidelity;
-		column->copy_definition = remote->definition;
-		mark_loaded(column, delay_ms);
-	}
-
-	by_journal_change(
-		table, transfer->adds_objects ? BY_ACTION_LOAD : BY_ACTION_REFRESH,
-		&transfer->reason, bytes);
-	by_upkeep_transferred(table, bytes,
-						  transfer->reason.cause == BY_CAUSE_REQUESTED,
-						  !transfer->adds_objects);
-	by_prices_publish(table);
-	by_budget_trim();
+	for (int i = 0; i < ncolumns; i++)
+		found[i] = by_job_found(list_nth(transfer->columns, i));
+	by_transfer_ended(&transfer->job->ticket, &transfer->plan, copy, found,
+					  ncolumns, &transfer->job->connection->bytes);
 }
 
 /* Compares the remote table with the old copy, and says whether to go on. */
 static bool
-survey_remote(Transfer *transfer, List *attnums)
+survey_remote(Transfer *transfer)
 {
 	ByJob *job = transfer->job;
-	bool go_on;
 
 	by_job_connect(job);
-	by_job_enter_phase(job, BY_PHASE_CHECKING);
-	transfer->description = by_job_describe(job, attnums);
+	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
+	transfer->description = by_job_describe(job, transfer->plan.attnums);
 	by_remote_describe_for_load(job->connection, transfer->description);
 	transfer->fingerprint = transfer->description->fingerprint;
 	read_held_chunks(transfer);
-	choose_columns(transfer, by_job_lock(job));
-	by_unlock();
+	choose_columns(transfer);
 
 	if (transfer->description->traits.chunked)
 		list_chunks(transfer);
 	else
 		transfer->new_rows = transfer->fingerprint.rows =
-			(int64) transfer->estimated_rows;
+			(int64) transfer->plan.estimated_rows;
 
-	go_on = still_pays(transfer, by_job_lock(job));
-	by_unlock();
-	return go_on;
+	return by_transfer_priced(&job->ticket, &transfer->plan,
+							  transfer->fingerprint.rows, transfer->new_rows,
+							  expected_wire_bytes(transfer));
 }
 
 void
 by_job_transfer(ByJob *job)
 {
-	Transfer transfer = {.job = job};
-	ByTable *table = by_job_lock(job);
-	List *attnums = plan(&transfer, table);
-	bool is_wanted = transfer.adds_objects ||
-					 (OidIsValid(table->copy.relation) &&
-					  (table->copy.stale || (job->work & BY_WORK_REQUEST)));
+	Transfer transfer = {job, by_transfer_plan(&job->ticket, job->foreign)};
 	ByCopy copy;
 
-	by_unlock();
-	if (!is_wanted)
+	if (!transfer.plan.is_wanted)
 		return;
+	transfer.assembly.old = transfer.plan.old;
+	transfer.assembly.expected_bytes = transfer.plan.expected_bytes;
 
-	job->is_loading = true;
-	if (!survey_remote(&transfer, attnums))
+	job->ticket.is_loading = true;
+	if (!survey_remote(&transfer))
 	{
-		job->is_loading = false;
+		job->ticket.is_loading = false;
 		by_remote_end(job->connection);
 		return;
 	}
@@ -482,16 +332,6 @@ by_job_transfer(ByJob *job)
 	copy = describe_copy(&transfer);
 	if (differs_from_old_copy(&transfer))
 		by_assemble(job, &transfer.assembly, &copy);
-
-	/*
-	 * If all of the table was evicted meanwhile, the copy is left to the
-	 * sweeper.
-	 */
-	table = by_job_lock(job);
-	if (by_column_state(&table->self) != BY_ABSENT &&
-		(copy.relation != transfer.assembly.old.relation ||
-		 copy.relation == table->copy.relation))
-		publish(&transfer, table, &copy);
-	by_unlock();
+	publish(&transfer, &copy);
 	by_assembly_drop_old();
 }

@@ -7,7 +7,7 @@ BypassYield::Soak::Timeouts - reads that are cancelled at any point
 =head1 DESCRIPTION
 
 A read under a short C<statement_timeout> may fail of it, and of nothing else.
-The next statement has no such excuse.
+The next read has no such excuse.
 
 =cut
 
@@ -31,6 +31,9 @@ sub _limit ()
 sub _follow_up ($client, $table)
 {
 	$client->count('timeouts') if $client->last_error eq $TIMED_OUT;
+
+	# PostgreSQL reports a timer that fires as its statement ends with the next.
+	$client->sql('local', 'SELECT', $TIMED_OUT);
 	return read_accounts($client, $table);
 }
 

@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * attempt.c
- *	  Runs a step whose failure need not fail the query.
+ *	  Runs a step whose failure need not fail its transaction.
  *
  *-------------------------------------------------------------------------
  */
@@ -10,22 +10,15 @@
 #include "access/xact.h"
 #include "utils/resowner.h"
 
-#include "executor/attempt.h"
+#include "store/attempt.h"
 
-/*
- * False if the step has failed, or if parallel mode forbids the subtransaction
- * that it needs.  A cancellation is not the step's own error, and is passed
- * on.
- */
-bool
-by_attempt(void (*step)(void *arg), void *arg)
+/* Returns the step's error, if any, once it has been rolled back. */
+ErrorData *
+by_attempt_for_error(void (*step)(void *arg), void *arg)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
 	ErrorData *volatile error = NULL;
-
-	if (IsInParallelMode())
-		return false;
 
 	BeginInternalSubTransaction(NULL);
 	MemoryContextSwitchTo(context);
@@ -44,7 +37,22 @@ by_attempt(void (*step)(void *arg), void *arg)
 	PG_END_TRY();
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
+	return error;
+}
 
+/*
+ * False if the step has failed, or if parallel mode forbids the subtransaction
+ * that it needs.  A cancellation is not the step's own error, and is passed
+ * on.
+ */
+bool
+by_attempt(void (*step)(void *arg), void *arg)
+{
+	ErrorData *error;
+
+	if (IsInParallelMode())
+		return false;
+	error = by_attempt_for_error(step, arg);
 	if (error == NULL)
 		return true;
 	if (error->sqlerrcode == ERRCODE_QUERY_CANCELED)

@@ -1,13 +1,14 @@
 /*-------------------------------------------------------------------------
  *
  * attempt.h
- *	  Runs a step whose failure need not fail the query.
+ *	  Runs a step whose failure need not fail its transaction.
  *
  *-------------------------------------------------------------------------
  */
-#ifndef BY_EXECUTOR_ATTEMPT_H
-#define BY_EXECUTOR_ATTEMPT_H
+#ifndef BY_STORE_ATTEMPT_H
+#define BY_STORE_ATTEMPT_H
 
+extern ErrorData *by_attempt_for_error(void (*step)(void *arg), void *arg);
 extern bool by_attempt(void (*step)(void *arg), void *arg);
 
-#endif /* BY_EXECUTOR_ATTEMPT_H */
+#endif /* BY_STORE_ATTEMPT_H */

@@ -1,6 +1,6 @@
 /*-------------------------------------------------------------------------
  *
- * shared.c
+ * startup.c
  *	  Sets up the shared memory.
  *
  *-------------------------------------------------------------------------
@@ -14,8 +14,10 @@
 
 #include "config/policy_settings.h"
 #include "shmem/journal.h"
+#include "shmem/pending.h"
 #include "shmem/saved_state.h"
 #include "shmem/shared.h"
+#include "shmem/startup.h"
 #include "shmem/timing.h"
 
 #define TRANCHE_NAME "bypass_yield"
@@ -47,6 +49,7 @@ request_memory(void)
 	RequestAddinShmemSpace(object_index_size());
 	RequestAddinShmemSpace(by_journal_memory_size());
 	RequestAddinShmemSpace(by_timing_memory_size());
+	RequestAddinShmemSpace(by_pending_memory_size());
 	RequestAddinShmemSpace(
 		hash_estimate_size(by_max_databases, sizeof(ByDatabase)));
 	RequestAddinShmemSpace(hash_estimate_size(BY_MAX_TABLES, sizeof(ByTable)));
@@ -106,6 +109,7 @@ attach_memory(void)
 							 sizeof(ByColumnKey), sizeof(ByColumn));
 	by_journal_attach();
 	by_timing_attach();
+	by_pending_attach();
 	if (found)
 		by_cache = cache_memory;
 	else
@@ -113,7 +117,7 @@ attach_memory(void)
 	LWLockRelease(AddinShmemInitLock);
 
 	if (!found)
-		by_persist_start();
+		by_saved_state_start();
 }
 
 void

@@ -1,6 +1,6 @@
 /*-------------------------------------------------------------------------
  *
- * route.c
+ * router.c
  *	  Chooses between a hit and a bypass.
  *
  * This contacts nobody, and so serves EXPLAIN too.  A check or a wait is only
@@ -14,7 +14,6 @@
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/pg_type.h"
-#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -24,21 +23,12 @@
 #include "compat.h"
 #include "executor/check_due.h"
 #include "executor/estimate.h"
-#include "executor/route.h"
+#include "executor/router.h"
+#include "executor/targets.h"
 #include "executor/transaction.h"
 #include "executor/wait_limits.h"
-#include "executor/writes.h"
 #include "store/collate.h"
 #include "store/copy.h"
-
-void
-by_route_bypass(ByRoute *route, ByCause cause, const ByForeignTable *foreign)
-{
-	route->hit = false;
-	route->step.kind = BY_STEP_NONE;
-	route->reason = (ByReason){
-		.cause = cause, .relation = foreign ? foreign->relation : InvalidOid};
-}
 
 /* A copy's rows have none of the remote's, and tableoid is set locally. */
 static bool
@@ -84,7 +74,8 @@ find_obstacle(const ByRoute *route, const PlannedStmt *statement,
 	if (RecoveryInProgress())
 		return BY_CAUSE_STANDBY;
 	if (by_transaction_has_written(scan->fs_server) ||
-		(explain_only && by_statement_writes_to(statement, scan->fs_server)))
+		(explain_only &&
+		 by_targets_include_server(statement, scan->fs_server)))
 		return BY_CAUSE_OWN_WRITE;
 	if (route->shape->refusal != BY_CAUSE_NONE)
 		return route->shape->refusal;
@@ -98,7 +89,7 @@ find_obstacle(const ByRoute *route, const PlannedStmt *statement,
 }
 
 static void
-read_legs(ByRoute *route, ByTable **tables)
+read_legs(ByRoute *route, const ByCoverage *coverage)
 {
 	int ntables = route->shape->needs.ntables;
 
@@ -110,7 +101,8 @@ read_legs(ByRoute *route, ByTable **tables)
 		ByLeg *leg = &route->legs[i];
 
 		*leg = (ByLeg){.foreign = by_route_table(route, i),
-					   .copy = tables[i]->copy,
+					   .copy = coverage->copies[i],
+					   .holding = coverage->holdings[i],
 					   .has_tried_access = leg->has_tried_access};
 	}
 }
@@ -120,30 +112,22 @@ read_legs(ByRoute *route, ByTable **tables)
  * now, or might after a step.
  */
 static bool
-consult_cache(ByRoute *route, ByEvidence *evidence)
+consult_cache(ByRoute *route, ByCoverage *coverage)
 {
-	const ByNeeds *needs = &route->shape->needs;
-	ByTable **tables = palloc(needs->ntables * sizeof(ByTable *));
-	TimestampTz now;
 	ByCause cause;
-	bool is_hopeful;
 
-	by_lock(LW_SHARED);
-	now = GetCurrentTimestamp();
+	by_coverage_read(coverage, &route->shape->needs, route->shape->id);
 	if (route->chosen_at == 0)
-		route->chosen_at = now;
-	route->reason = by_ledger_survey(needs, tables, now);
+		route->chosen_at = coverage->read_at;
+	route->reason = coverage->reason;
+	route->slack_bytes = coverage->slack_bytes;
+
 	cause = route->reason.cause;
-	is_hopeful = cause == BY_CAUSE_NONE || cause == BY_CAUSE_STALE ||
-				 cause == BY_CAUSE_LOADING;
-	if (is_hopeful && cause != BY_CAUSE_LOADING)
-		read_legs(route, tables);
+	if (cause == BY_CAUSE_NONE || cause == BY_CAUSE_STALE)
+		read_legs(route, coverage);
 	if (cause == BY_CAUSE_NONE)
-		is_hopeful = by_freshness_judge(route, tables, now);
-	if (is_hopeful)
-		by_estimate_gather(route, tables, evidence);
-	by_unlock();
-	return is_hopeful;
+		return by_check_due_judge(route, coverage->read_at);
+	return cause == BY_CAUSE_STALE || cause == BY_CAUSE_LOADING;
 }
 
 static bool
@@ -171,23 +155,24 @@ claim_copies(ByRoute *route)
 static void
 try_route(ByRoute *route)
 {
-	ByEvidence evidence;
+	ByCoverage coverage;
 	ByCause cause;
 
 	route->hit = false;
 	route->step.kind = BY_STEP_NONE;
-	if (!consult_cache(route, &evidence))
+	if (!consult_cache(route, &coverage))
 		return;
 
 	cause = route->reason.cause;
 	if (cause != BY_CAUSE_LOADING &&
-		(!claim_copies(route) || by_estimate_prefers_remote(route, &evidence)))
+		(!claim_copies(route) ||
+		 by_estimate_prefers_remote(route, &coverage.evidence)))
 		return;
 	if (cause == BY_CAUSE_LOADING || cause == BY_CAUSE_STALE ||
 		cause == BY_CAUSE_CHECK_DUE)
 	{
-		route->own_bypass = by_estimate_bypass(route, &evidence);
-		route->hit = by_patience_plan(route);
+		route->own_bypass = by_estimate_bypass(route, &coverage.evidence);
+		route->hit = by_wait_limits_plan(route);
 	}
 	else
 		route->hit = true;
@@ -275,7 +260,6 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 {
 	ByRoute *route = palloc0(sizeof(ByRoute));
 	List *tables;
-	char *pattern;
 
 	route->scan = scan;
 	route->context = CurrentMemoryContext;
@@ -287,9 +271,6 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 		return NULL;
 
 	route->shape = by_memo_shape(memo, route->remote.sql, tables);
-	pattern = by_shape_pattern(route->remote.sql);
-	route->statement = hash_bytes_extended((unsigned char *) pattern,
-										   (int) strlen(pattern), 0);
 	route->needs_password =
 		by_login_needs_password(&by_route_table(route, 0)->login, route->user);
 	choose(route, statement, explain_only);

@@ -1,0 +1,230 @@
+/*-------------------------------------------------------------------------
+ *
+ * coverage.c
+ *	  What the cache has of a scan's needs.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "mb/pg_wchar.h"
+#include "utils/pg_locale.h"
+#include "utils/timestamp.h"
+
+#include "accounts/coverage.h"
+#include "accounts/refreshes.h"
+#include "accounts/rent.h"
+#include "accounts/tracking.h"
+#include "shmem/lookup.h"
+#include "shmem/queue.h"
+#include "shmem/shared.h"
+
+/* What a survey has found so far. */
+typedef struct Survey
+{
+	ByReason refusal; /* no load would help */
+	ByReason absence;
+} Survey;
+
+static void
+note(ByReason *reason, ByCause cause, const ByNeed *need, AttrNumber attnum)
+{
+	if (reason->cause == BY_CAUSE_NONE ||
+		(reason->cause == BY_CAUSE_LOADING && cause != BY_CAUSE_LOADING))
+		*reason = (ByReason){cause, need->foreign->relation, attnum, 1};
+	else if (reason->cause == cause &&
+			 reason->relation == need->foreign->relation)
+	{
+		if (reason->attnum == InvalidAttrNumber)
+			reason->attnum = attnum;
+		else
+			reason->ncolumns++;
+	}
+}
+
+static void
+note_absence(Survey *survey, const ByNeed *need, const ByTable *table,
+			 const ByColumn *column, AttrNumber attnum, TimestampTz now)
+{
+	ByCause cause = BY_CAUSE_MISSING;
+
+	if (column && by_column_state(column) == BY_LOADING)
+		cause = BY_CAUSE_LOADING;
+	else if (table && by_queue_is_backing_off(table, now))
+		cause = BY_CAUSE_BACKING_OFF;
+	note(&survey->absence, cause, need, attnum);
+}
+
+static void
+survey_fidelity(Survey *survey, const ByNeed *need, int index,
+				const ByFidelity *fidelity)
+{
+	if (need->uses[index] > fidelity->use)
+		note(&survey->refusal, fidelity->limited_by, need,
+			 need->attnums[index]);
+}
+
+static void
+survey_traits(Survey *survey, const ByNeeds *needs, const ByNeed *need,
+			  const ByTraits *traits)
+{
+	if (need->joins_whole_row && !traits->fully_readable)
+		note(&survey->refusal, BY_CAUSE_WHOLE_ROW, need, InvalidAttrNumber);
+	else if (needs->sorts_computed_text &&
+			 !OidIsValid(traits->default_collation))
+		note(&survey->refusal, BY_CAUSE_DEFAULT_COLLATION, need,
+			 InvalidAttrNumber);
+	else if (needs->makes_characters &&
+			 traits->encoding != GetDatabaseEncoding())
+		note(&survey->refusal, BY_CAUSE_ENCODING, need, InvalidAttrNumber);
+	else if (needs->reads_money &&
+			 strcmp(NameStr(traits->lc_monetary), locale_monetary) != 0)
+		note(&survey->refusal, BY_CAUSE_MONETARY, need, InvalidAttrNumber);
+}
+
+static void
+survey_table(Survey *survey, const ByNeeds *needs, const ByNeed *need,
+			 const ByTable *table, TimestampTz now)
+{
+	bool has_copy = table && OidIsValid(table->copy.relation);
+
+	if (table && !by_table_is_of(table, need->foreign))
+		note(&survey->refusal, BY_CAUSE_REDEFINED, need, InvalidAttrNumber);
+	else if (has_copy)
+		survey_traits(survey, needs, need, &table->copy.traits);
+	else if (table && table->price.refusal != BY_CAUSE_NONE)
+		note(&survey->refusal, table->price.refusal, need, InvalidAttrNumber);
+	else if (table && table->self.priced)
+		survey_traits(survey, needs, need, &table->price.traits);
+
+	if (!has_copy)
+		note_absence(survey, need, table, table ? &table->self : NULL,
+					 InvalidAttrNumber, now);
+
+	for (int i = 0; i < need->ncolumns; i++)
+	{
+		AttrNumber attnum = need->attnums[i];
+		const ByColumn *column = table ? by_column_find(table, attnum) : NULL;
+
+		if (column && column->name_hash !=
+						  by_foreign_column(need->foreign, attnum)->name_hash)
+			note(&survey->refusal, BY_CAUSE_REDEFINED, need,
+				 InvalidAttrNumber);
+		else if (column)
+			survey_fidelity(survey, need, i,
+							column->in_copy ? &column->copy_fidelity
+											: &column->fidelity);
+
+		if (column == NULL || !column->in_copy ||
+			by_column_state(column) != BY_CACHED)
+			note_absence(survey, need, table, column, attnum, now);
+	}
+}
+
+/*
+ * Says what stands between the scan and its copies, other than a check that
+ * may be due; BY_CAUSE_NONE if nothing does.  Fills "tables".
+ */
+static ByReason
+survey(const ByNeeds *needs, ByTable **tables, TimestampTz now)
+{
+	Survey found = {0};
+
+	for (int i = 0; i < needs->ntables; i++)
+	{
+		ByTableKey key = by_table_key(needs->tables[i].foreign);
+
+		tables[i] = by_table_find(&key);
+		survey_table(&found, needs, &needs->tables[i], tables[i], now);
+	}
+
+	if (found.refusal.cause != BY_CAUSE_NONE)
+		return found.refusal;
+	for (int i = 0; i < needs->ntables && found.absence.cause == BY_CAUSE_NONE;
+		 i++)
+	{
+		if (tables[i]->copy.stale)
+			return (ByReason){.cause = BY_CAUSE_STALE,
+							  .relation = tables[i]->key.relation,
+							  .verdict = by_refreshes_verdict(tables[i])};
+	}
+	return found.absence;
+}
+
+static void
+read_holding(ByHolding *holding, const ByTable *table,
+			 const ByForeignTable *foreign)
+{
+	const ByCopy *copy = &table->copy;
+
+	*holding = (ByHolding){
+		.is_invalidated = by_table_is_invalidated(table),
+		.invalidated_at = table->staleness.invalidated_at,
+		.changes = table->staleness.changes,
+		.read_for_write_at = {table->staleness.read_for_write_at[0],
+							  table->staleness.read_for_write_at[1]},
+		.has_new_login = table->login_signature != foreign->login_signature};
+
+	/* A check names every hashed column, not just those of this scan. */
+	if (copy->traits.chunked && copy->fingerprint.types == 0)
+		return;
+	holding->is_redefined = !by_table_matches(table, foreign);
+	if (!holding->is_redefined)
+		holding->check_columns = by_check_columns(table, foreign);
+}
+
+static void
+read_evidence(const ByNeeds *needs, uint64 statement, ByTable **tables,
+			  ByEvidence *evidence)
+{
+	*evidence = (ByEvidence){by_timing_read(tables[0], statement),
+							 tables[0]->rent.typical};
+	for (int i = 0; i < needs->ntables; i++)
+	{
+		const ByNeed *need = &needs->tables[i];
+
+		for (int j = 0; j < need->ncolumns; j++)
+		{
+			const ByColumn *column =
+				need->uses[j] > BY_USE_OUTPUT
+					? by_column_find(tables[i], need->attnums[j])
+					: NULL;
+
+			if (column == NULL)
+				continue;
+			evidence->looks_up_key |= needs->ntables == 1 && column->indexed &&
+									  need->uses[j] == BY_USE_EQUALITY;
+			if (column->lacks_index)
+				evidence->lacking_index =
+					(ByReason){BY_CAUSE_REMOTE_INDEX, need->foreign->relation,
+							   need->attnums[j], 1};
+		}
+	}
+}
+
+/* Takes the lock, but only to read. */
+void
+by_coverage_read(ByCoverage *coverage, const ByNeeds *needs, uint64 statement)
+{
+	ByTable **tables = palloc(needs->ntables * sizeof(ByTable *));
+	ByCause cause;
+	bool has_copies;
+
+	coverage->copies = palloc(needs->ntables * sizeof(ByCopy));
+	coverage->holdings = palloc(needs->ntables * sizeof(ByHolding));
+	by_lock(LW_SHARED);
+	coverage->read_at = GetCurrentTimestamp();
+	coverage->reason = survey(needs, tables, coverage->read_at);
+	cause = coverage->reason.cause;
+	has_copies = cause == BY_CAUSE_NONE || cause == BY_CAUSE_STALE;
+	for (int i = 0; has_copies && i < needs->ntables; i++)
+	{
+		coverage->copies[i] = tables[i]->copy;
+		read_holding(&coverage->holdings[i], tables[i],
+					 needs->tables[i].foreign);
+	}
+	if (has_copies || cause == BY_CAUSE_LOADING)
+		read_evidence(needs, statement, tables, &coverage->evidence);
+	coverage->slack_bytes = by_rent_slack_bytes(needs, tables, cause);
+	by_unlock();
+}

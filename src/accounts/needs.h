@@ -1,0 +1,37 @@
+/*-------------------------------------------------------------------------
+ *
+ * needs.h
+ *	  What a scan needs of the cache.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_ACCOUNTS_NEEDS_H
+#define BY_ACCOUNTS_NEEDS_H
+
+#include "config/foreign.h"
+#include "shmem/records.h"
+
+/* The most objects that one scan can need. */
+#define BY_MAX_SCAN_OBJECTS 8192
+
+/* What a scan reads of one table. */
+typedef struct ByNeed
+{
+	const ByForeignTable *foreign;
+	int ncolumns;
+	AttrNumber *attnums; /* ascending */
+	ByUse *uses;
+	bool joins_whole_row;
+} ByNeed;
+
+typedef struct ByNeeds
+{
+	int ntables;
+	ByNeed *tables;
+	bool sorts_computed_text; /* perhaps, and so by the default collation */
+	bool makes_characters;	  /* from their codes, and so by the encoding */
+	bool reads_money;		  /* from a cast, and so by lc_monetary
+							   */
+} ByNeeds;
+
+#endif /* BY_ACCOUNTS_NEEDS_H */
