@@ -170,11 +170,25 @@ would_widen_locks(const ByRoute *route, const ByEvidence *evidence)
 		   plan->subplans != NIL || reads_by_index(plan->planTree);
 }
 
+static ByCause
+cause_from_timing(const ByTiming *timing)
+{
+	if (!is_far_slower(timing->hit, timing->bypass))
+		return BY_CAUSE_NONE;
+	if (timing->bypass.bytes > 0 &&
+		timing->bypassed_ms < RETRY_FACTOR * timing->hit.ms)
+		return BY_CAUSE_SLOW_HIT;
+	if (timing->bypass.bytes == 0 && timing->selective_ms >= TRIAL_AFTER_MS &&
+		timing->bytes <= TRIAL_MAX_BYTES)
+		return BY_CAUSE_TRIAL;
+	return BY_CAUSE_NONE;
+}
+
 /* If so, sets the reason.  The copies have been claimed. */
 bool
 by_estimate_prefers_remote(ByRoute *route, const ByEvidence *evidence)
 {
-	const ByTiming *timing = &evidence->timing;
+	ByCause timed = cause_from_timing(&evidence->timing);
 
 	if (would_widen_locks(route, evidence))
 		by_route_bypass(route, BY_CAUSE_SERIALIZABLE,
@@ -182,15 +196,8 @@ by_estimate_prefers_remote(ByRoute *route, const ByEvidence *evidence)
 	else if (evidence->lacking_index.cause != BY_CAUSE_NONE &&
 			 misses_remote_index(route, evidence))
 		route->reason = evidence->lacking_index;
-	else if (!is_far_slower(timing->hit, timing->bypass))
-		return false;
-	else if (timing->bypass.bytes > 0 &&
-			 timing->bypassed_ms < RETRY_FACTOR * timing->hit.ms)
-		by_route_bypass(route, BY_CAUSE_SLOW_HIT, NULL);
-	else if (timing->bypass.bytes == 0 &&
-			 timing->selective_ms >= TRIAL_AFTER_MS &&
-			 timing->bytes <= TRIAL_MAX_BYTES)
-		by_route_bypass(route, BY_CAUSE_TRIAL, NULL);
+	else if (timed != BY_CAUSE_NONE)
+		by_route_bypass(route, timed, NULL);
 	else
 		return false;
 	return true;
