@@ -160,7 +160,8 @@ by_request_state(const ByTicket *ticket)
 	const ByTable *table = by_ticket_lock(ticket);
 	bool has_copy = OidIsValid(table->copy.relation);
 	ByRequestState state = {has_copy, has_copy,
-							table->requests.made > ticket->request};
+							table->requests.made > ticket->request,
+							table->requests.made};
 
 	by_foreach_column(column, table)
 	{

@@ -27,6 +27,7 @@ typedef struct ByRequestState
 	bool has_copy;
 	bool is_held;	/* the copy has all that has been asked for */
 	bool has_grown; /* by a call since the job began */
+	uint64 calls;	/* of load(), so far */
 } ByRequestState;
 
 extern ByCause by_request_submit(ByRequest *request,

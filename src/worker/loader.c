@@ -62,9 +62,17 @@ static void
 reserve_request(void)
 {
 	ByOutcome outcome;
+	uint64 calls;
 
-	by_job_price(&job);
-	outcome = by_request_reserve(&job.ticket);
+	/* A call of load() that comes meanwhile may ask for more columns. */
+	do
+	{
+		calls = by_request_state(&job.ticket).calls;
+		by_job_price(&job);
+		outcome = by_request_reserve(&job.ticket);
+	} while (outcome == BY_UNPRICED &&
+			 by_request_state(&job.ticket).calls > calls);
+
 	if (outcome == BY_OUTRANKED)
 		ereport(
 			ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),

@@ -150,6 +150,9 @@ subtest 'one of two callers asks for a column that the remote lacks' => sub {
 		'SELECT bypass_yield.reset(); ALTER FOREIGN TABLE t ADD extra int');
 	$relay->silence;
 	$loading->start(q{SELECT bypass_yield.load('t', '{n}')});
+
+	# The second column comes too late for the first round of pricing.
+	$pair->wait_for('SELECT count(*) = 1 FROM bypass_yield.progress');
 	$other->start(q{SELECT bypass_yield.load('t', '{extra}')});
 	$pair->wait_for(
 		q{SELECT count(*) = 2 FROM bypass_yield.objects WHERE column_name IN ('n', 'extra')}
