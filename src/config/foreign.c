@@ -27,6 +27,7 @@
 #include "miscadmin.h"
 #include "parser/scansup.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -292,13 +293,12 @@ read_names(ByForeignTable *table)
 	HeapTuple tuple =
 		SearchSysCache1(FOREIGNTABLEREL, ObjectIdGetDatum(table->relation));
 	Form_pg_class class;
-	List *options;
 	char *schema;
 
 	if (!HeapTupleIsValid(tuple))
 		return false;
-	options = catalog_options(FOREIGNTABLEREL, tuple,
-							  Anum_pg_foreign_table_ftoptions);
+	table->options = catalog_options(FOREIGNTABLEREL, tuple,
+									 Anum_pg_foreign_table_ftoptions);
 	ReleaseSysCache(tuple);
 
 	tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(table->relation));
@@ -307,9 +307,9 @@ read_names(ByForeignTable *table)
 	class = (Form_pg_class) GETSTRUCT(tuple);
 	schema = get_namespace_name(class->relnamespace);
 	table->remote_schema =
-		remote_identifier(options, "schema_name", schema ? schema : "");
-	table->remote_table =
-		remote_identifier(options, "table_name", NameStr(class->relname));
+		remote_identifier(table->options, "schema_name", schema ? schema : "");
+	table->remote_table = remote_identifier(table->options, "table_name",
+											NameStr(class->relname));
 	table->remote_name =
 		quote_qualified_identifier(table->remote_schema, table->remote_table);
 	table->natts = class->relnatts;
@@ -324,6 +324,26 @@ by_remote_name_of(Oid relation)
 	ByForeignTable table = {relation};
 
 	return read_names(&table) ? table.remote_name : NULL;
+}
+
+/* A table's option comes before its server's. */
+static ByPlanOptions
+read_plan_options(const ByForeignTable *table)
+{
+	List *options = list_concat_copy(
+		table->options, GetForeignServer(table->login.server)->options);
+	DefElem *estimates = find_option(options, "use_remote_estimate");
+	DefElem *async = find_option(options, "async_capable");
+	DefElem *fetch_size = find_option(options, "fetch_size");
+	ByPlanOptions planning = {
+		.asks_estimates = estimates && defGetBoolean(estimates),
+		.is_async = async && defGetBoolean(async),
+		.ships_extensions = find_option(options, "extensions") != NULL};
+
+	if (fetch_size)
+		(void) parse_int(defGetString(fetch_size), &planning.fetch_size, 0,
+						 NULL);
+	return planning;
 }
 
 static uint64
@@ -349,6 +369,7 @@ by_foreign_table_read(Oid relation, Oid mapping)
 	table->columns = palloc0(table->natts * sizeof(ByForeignColumn));
 	for (int i = 0; i < table->natts; i++)
 		read_column(&table->columns[i], relation, (AttrNumber) (i + 1));
+	table->planning = read_plan_options(table);
 	by_config_read(&table->config, table->login.server_name, relation);
 	return table;
 }

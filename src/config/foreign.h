@@ -36,6 +36,15 @@ typedef struct ByLogin
 	uint32 cluster;	 /* likewise, for the same remote cluster */
 } ByLogin;
 
+/* The options that bear on postgres_fdw's plans. */
+typedef struct ByPlanOptions
+{
+	bool asks_estimates; /* use_remote_estimate */
+	bool is_async;
+	bool ships_extensions;
+	int fetch_size; /* zero unless the user has set one */
+} ByPlanOptions;
+
 typedef struct ByForeignTable
 {
 	Oid relation;
@@ -47,6 +56,8 @@ typedef struct ByForeignTable
 	uint64 login_signature; /* and also with any other connection option */
 	int natts;
 	ByForeignColumn *columns;
+	List *options; /* its own, as DefElems */
+	ByPlanOptions planning;
 	ByConfig config;
 } ByForeignTable;
 

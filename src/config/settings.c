@@ -13,6 +13,7 @@
 #include "access/xact.h"
 #include "miscadmin.h"
 #include "utils/guc.h"
+#include "utils/plancache.h"
 
 #include "compat.h"
 #include "config/settings.h"
@@ -21,6 +22,7 @@
 #define DEFAULT_STALENESS_MS 60000
 
 bool by_enabled = true;
+bool by_pushdown = true;
 int by_granularity = BY_GRANULARITY_COLUMN;
 double by_check_share = 0.05;
 int by_query_check_limit_ms = 500;
@@ -130,14 +132,34 @@ by_staleness_limit_ms(int64 configured_ms)
 	return Min(configured_ms, setting_ms);
 }
 
+/* These two decide how a statement is planned. */
+static void
+assign_enabled(bool value, void *extra)
+{
+	if (value != by_enabled)
+		ResetPlanCache();
+}
+
+static void
+assign_pushdown(bool value, void *extra)
+{
+	if (value != by_pushdown)
+		ResetPlanCache();
+}
+
 static void
 define_routing_settings(void)
 {
 	DefineCustomBoolVariable(
 		"bypass_yield.enabled",
 		"Answers foreign scans from the cache where possible.",
-		"When off, every scan is bypassed; writes are still tracked.",
-		&by_enabled, true, PGC_USERSET, 0, NULL, NULL, NULL);
+		"When off, postgres_fdw's own plans run; writes are still tracked.",
+		&by_enabled, true, PGC_USERSET, 0, NULL, assign_enabled, NULL);
+	DefineCustomBoolVariable(
+		"bypass_yield.pushdown",
+		"Ships as much of a query as means the same on the remote server.",
+		"When off, the cache serves postgres_fdw's own plans.", &by_pushdown,
+		true, PGC_USERSET, 0, NULL, assign_pushdown, NULL);
 	DefineCustomIntVariable(
 		MAX_STALENESS_NAME,
 		"Sets the age of the oldest remote state that a hit may show.",

@@ -15,6 +15,7 @@ typedef enum ByGranularity
 } ByGranularity;
 
 extern bool by_enabled;
+extern bool by_pushdown;
 extern int by_granularity;
 extern double by_check_share;
 extern int by_query_check_limit_ms;
