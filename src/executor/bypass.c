@@ -10,6 +10,7 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "executor/executor.h"
 #include "foreign/fdwapi.h"
 
@@ -23,6 +24,7 @@ typedef struct Bypass
 	FdwRoutine routine; /* first, so that the node's pointer leads here */
 	const FdwRoutine *original;
 	ByMeter *meter;
+	int fetch_size; /* the one that the scan has */
 } Bypass;
 
 static Bypass *
@@ -31,12 +33,42 @@ bypass_of(const ForeignScanState *node)
 	return (Bypass *) node->fdwroutine;
 }
 
+/*
+ * Gives the scan the meter's batch size.  No fetch is in flight when the scan
+ * has just returned a row, or has been restarted.
+ */
+static void
+resize(ForeignScanState *node)
+{
+	Bypass *bypass = bypass_of(node);
+	ByMeterBatch *batch = &bypass->meter->batch;
+
+	if (batch->size != bypass->fetch_size &&
+		by_fdw_set_fetch_size(node, batch->size))
+		bypass->fetch_size = batch->size;
+	batch->size = bypass->fetch_size;
+}
+
+static void
+count_row(ForeignScanState *node, TupleTableSlot *slot)
+{
+	ByMeter *meter = bypass_of(node)->meter;
+
+	if (TTS_IS_HEAPTUPLE(slot) && ((HeapTupleTableSlot *) slot)->tuple)
+		meter->batch.tuple_bytes +=
+			((HeapTupleTableSlot *) slot)->tuple->t_len -
+			SizeofHeapTupleHeader;
+	by_meter_row(meter, slot);
+	if (by_meter_is_at_edge(meter))
+		resize(node);
+}
+
 static TupleTableSlot *
 iterate(ForeignScanState *node)
 {
 	Bypass *bypass = bypass_of(node);
 	ByMeter *meter = bypass->meter;
-	bool is_at_edge = meter->position % meter->route->remote.fetch_size == 0;
+	bool is_at_edge = by_meter_is_at_edge(meter);
 	TupleTableSlot *slot;
 
 	if (!meter->is_open)
@@ -51,7 +83,7 @@ iterate(ForeignScanState *node)
 
 	/* An asynchronous scan also returns nothing between batches. */
 	if (!TupIsNull(slot))
-		by_meter_row(meter, slot);
+		count_row(node, slot);
 	else if (!is_at_edge || !node->ss.ps.async_capable)
 		meter->is_exhausted = true;
 	return slot;
@@ -67,7 +99,7 @@ request(AsyncRequest *async)
 
 	if (!bypass->meter->is_open)
 		by_meter_open(bypass->meter);
-	if (bypass->meter->position % bypass->meter->route->remote.fetch_size == 0)
+	if (by_meter_is_at_edge(bypass->meter))
 		by_meter_start_clock(bypass->meter);
 	bypass->original->ForeignAsyncRequest(async);
 }
@@ -97,6 +129,7 @@ rescan(ForeignScanState *node)
 	count_unread_rows(node);
 	(void) by_meter_rescan(bypass->meter, node->ss.ps.chgParam != NULL);
 	bypass->original->ReScanForeignScan(node);
+	resize(node);
 }
 
 static void
@@ -134,8 +167,8 @@ by_bypass_attach(ForeignScanState *node, const ByRoute *route)
 		return;
 
 	bypass = MemoryContextAlloc(route->context, sizeof(Bypass));
-	*bypass =
-		(Bypass){*node->fdwroutine, node->fdwroutine, by_meter_create(route)};
+	*bypass = (Bypass){*node->fdwroutine, node->fdwroutine,
+					   by_meter_create(route), route->remote.fetch_size};
 	bypass->routine.IterateForeignScan = iterate;
 	bypass->routine.ForeignAsyncRequest = request;
 	bypass->routine.ReScanForeignScan = rescan;

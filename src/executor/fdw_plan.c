@@ -11,11 +11,12 @@
 #include "postgres.h"
 
 #include "nodes/value.h"
+#include "utils/memutils.h"
 
 #include "executor/fdw_plan.h"
 
-/* How its PgFdwScanState begins. */
-typedef struct ScanStateHead
+/* Its PgFdwScanState. */
+typedef struct FdwScanState
 {
 	const void *relation;
 	const void *descriptor;
@@ -23,7 +24,23 @@ typedef struct ScanStateHead
 	const char *sql;
 	const List *retrieved_attrs;
 	PGconn *conn;
-} ScanStateHead;
+	const void *connection_state;
+	unsigned int cursor_number;
+	bool cursor_exists;
+	int nparameters;
+	const void *parameter_outputs;
+	const void *parameter_states;
+	const void *parameter_values;
+	const void *tuples;
+	int ntuples;
+	int next_tuple;
+	int fetches;
+	bool is_exhausted;
+	bool is_async;
+	const void *batch_context;
+	const void *row_context;
+	int fetch_size;
+} FdwScanState;
 
 /* False if the node does not look as expected. */
 bool
@@ -51,16 +68,58 @@ by_fdw_plan_make(const ByFdwPlan *plan)
 					  makeInteger(plan->fetch_size));
 }
 
+/* NULL unless the scan has been started, and its state begins as expected. */
+static FdwScanState *
+state_of(const ForeignScanState *node, ByFdwPlan *plan)
+{
+	FdwScanState *state = node->fdw_state;
+
+	if (state == NULL ||
+		!by_fdw_plan_read((ForeignScan *) node->ss.ps.plan, plan) ||
+		state->sql != plan->sql ||
+		state->retrieved_attrs != plan->retrieved_attrs)
+		return NULL;
+	return state;
+}
+
 /* Of a scan that has been started.  NULL if it does not look as expected. */
 PGconn *
 by_fdw_connection(const ForeignScanState *node)
 {
-	const ScanStateHead *head = node->fdw_state;
 	ByFdwPlan plan;
+	const FdwScanState *state = state_of(node, &plan);
 
-	if (head == NULL ||
-		!by_fdw_plan_read((ForeignScan *) node->ss.ps.plan, &plan) ||
-		head->sql != plan.sql || head->retrieved_attrs != plan.retrieved_attrs)
-		return NULL;
-	return head->conn;
+	return state ? state->conn : NULL;
+}
+
+static bool
+ends_as_expected(FdwScanState *state, const ForeignScan *scan,
+				 int planned_size)
+{
+	return GetMemoryChunkSpace(state) >= sizeof(FdwScanState) &&
+		   state->nparameters == list_length(scan->fdw_exprs) &&
+		   state->next_tuple >= 0 && state->next_tuple <= state->ntuples &&
+		   state->ntuples <= BY_MAX_FETCH_SIZE &&
+		   state->fetch_size >= planned_size &&
+		   state->fetch_size <= BY_MAX_FETCH_SIZE &&
+		   state->fetch_size % planned_size == 0;
+}
+
+/*
+ * Sets the size of later fetches to a multiple of the plan's.  None may be in
+ * flight, since a result shorter than this size is taken for the last.  False
+ * if the scan does not look as expected, and so is left alone.
+ */
+bool
+by_fdw_set_fetch_size(ForeignScanState *node, int rows)
+{
+	ByFdwPlan plan;
+	FdwScanState *state = state_of(node, &plan);
+
+	if (state == NULL ||
+		!ends_as_expected(state, (ForeignScan *) node->ss.ps.plan,
+						  plan.fetch_size))
+		return false;
+	state->fetch_size = rows;
+	return true;
 }

@@ -11,6 +11,9 @@
 #include "libpq-fe.h"
 #include "nodes/execnodes.h"
 
+/* The most that a fetch size is raised to. */
+#define BY_MAX_FETCH_SIZE 50000
+
 typedef struct ByFdwPlan
 {
 	const char *sql;
@@ -21,5 +24,6 @@ typedef struct ByFdwPlan
 extern bool by_fdw_plan_read(const ForeignScan *scan, ByFdwPlan *plan);
 extern List *by_fdw_plan_make(const ByFdwPlan *plan);
 extern PGconn *by_fdw_connection(const ForeignScanState *node);
+extern bool by_fdw_set_fetch_size(ForeignScanState *node, int rows);
 
 #endif /* BY_EXECUTOR_FDW_PLAN_H */

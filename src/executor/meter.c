@@ -15,6 +15,7 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
+#include "executor/batches.h"
 #include "executor/fdw_connection.h"
 #include "executor/meter.h"
 #include "remote/connection.h"
@@ -51,8 +52,20 @@ by_meter_stop_clock(ByMeter *meter, int weight)
 }
 
 static void
+begin_batch(ByMeter *meter, int64 number, int size)
+{
+	meter->batch =
+		(ByMeterBatch){.number = number,
+					   .start = meter->position,
+					   .size = size,
+					   .yield_bytes_before = meter->record.yield_bytes,
+					   .delay_ms_before = meter->record.delay_ms};
+}
+
+static void
 record_at_abort(void *arg)
 {
+	by_batches_count_scan(-1);
 	by_meter_stop_clock(arg, 1);
 	by_meter_finish(arg);
 }
@@ -73,6 +86,8 @@ by_meter_create(const ByRoute *route)
 								   .statement = route->shape->id};
 	meter->on_abort = (MemoryContextCallback){record_at_abort, meter};
 	MemoryContextRegisterResetCallback(route->context, &meter->on_abort);
+	by_batches_count_scan(1);
+	begin_batch(meter, 0, route->remote.fetch_size);
 	return meter;
 }
 
@@ -89,6 +104,7 @@ by_meter_open(ByMeter *meter)
 	meter->record.yield_bytes += by_link_overhead_bytes(
 		route->shape->needs.tables[0].foreign->login.mapping,
 		!meter->record.hit, true);
+	meter->batch.yield_bytes_before = meter->record.yield_bytes;
 }
 
 static int64
@@ -150,17 +166,33 @@ by_meter_sample(ByMeter *meter, TupleTableSlot *slot)
 		Min(meter->rows / 4 + list_length(attnums) / 4, MAX_SAMPLE_GAP);
 }
 
+/* The last row of a full batch has been read. */
+void
+by_meter_next_batch(ByMeter *meter, TupleDesc columns)
+{
+	const ByMeterBatch *batch = &meter->batch;
+	int64 yield_bytes = meter->record.yield_bytes - batch->yield_bytes_before;
+
+	/* Samples can miss the wide rows, and replayed rows yield nothing. */
+	ByBatch last = {.rows = batch->size,
+					.rows_so_far = meter->position,
+					.bytes = Max(Max(yield_bytes, batch->tuple_bytes),
+								 meter->row_bytes * batch->size),
+					.waited_ms =
+						meter->record.delay_ms - batch->delay_ms_before};
+
+	begin_batch(meter, batch->number + 1,
+				by_batches_next_size(meter->route, columns, &last));
+}
+
 /* The most rows that can have been fetched and not yet read or counted. */
 int64
 by_meter_unread_rows(const ByMeter *meter)
 {
-	int fetch_size = meter->route->remote.fetch_size;
-
 	if (!meter->is_open || meter->is_exhausted ||
-		meter->fetched_rows > meter->position ||
-		meter->position % fetch_size == 0)
+		meter->fetched_rows > meter->position || by_meter_is_at_edge(meter))
 		return 0;
-	return fetch_size - meter->position % fetch_size;
+	return meter->batch.start + meter->batch.size - meter->position;
 }
 
 /* Given how many rows the scan had left, counts those of the current batch. */
@@ -178,12 +210,10 @@ by_meter_add_unread(ByMeter *meter, int64 rows)
 static int64
 count_fetches(const ByMeter *meter)
 {
-	int fetch_size = meter->route->remote.fetch_size;
-
 	/* It takes a short batch to show that there are no more rows. */
-	if (meter->is_exhausted)
-		return meter->fetched_rows / fetch_size + 1;
-	return Max((meter->fetched_rows + fetch_size - 1) / fetch_size, 1);
+	if (meter->is_exhausted || !by_meter_is_at_edge(meter))
+		return meter->batch.number + 1;
+	return Max(meter->batch.number, 1);
 }
 
 static void
@@ -204,6 +234,7 @@ by_meter_rescan(ByMeter *meter, bool has_new_parameters)
 	if (has_new_parameters || count_fetches(meter) > 1)
 		close_statement(meter);
 	meter->position = 0;
+	begin_batch(meter, 0, meter->route->remote.fetch_size);
 	return meter->is_open;
 }
 
