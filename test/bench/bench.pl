@@ -10,6 +10,7 @@ use List::Util qw(pairkeys);
 use BypassYield::Console qw(run_program);
 use Bench::Harm;
 use Bench::Loads;
+use Bench::Plans;
 use Bench::Policies;
 use Bench::Regret;
 use Bench::Report;
@@ -28,9 +29,11 @@ my @USUAL = (
 	overhead   => \&Bench::Speed::overhead,
 	throughput => \&Bench::Speed::throughput);
 my @ON_REQUEST = (
-	cache   => \&Bench::Traffic::cache_only,
-	latency => \&Bench::Traffic::latency,
-	scale   => \&Bench::Loads::scale);
+	cache    => \&Bench::Traffic::cache_only,
+	plans    => \&Bench::Plans::plans,
+	analysed => \&Bench::Traffic::after_analyze,
+	latency  => \&Bench::Traffic::latency,
+	scale    => \&Bench::Loads::scale);
 my %PARTS = (@USUAL, @ON_REQUEST);
 
 run_program(

@@ -10,8 +10,8 @@ use BypassYield::Console qw(progress);
 use BypassYield::Replay;
 use BypassYield::Workload;
 
-our @EXPORT_OK = qw(baseline cache_sizes cached_replay keyed_table replay_on
-  settings workload);
+our @EXPORT_OK = qw(analyze_sql baseline cache_sizes cached_replay keyed_table
+  replay_on settings workload);
 
 # SET='policy=online_by granularity=table' applies to every cache.
 sub settings ()
@@ -71,6 +71,13 @@ sub cached_replay ($size, %settings)
 
 	return $replays{$name} //= replay_on($name,
 		workload()->cached_pair(settings(), cache_size => $size, %settings));
+}
+
+# For psql, which then analyses every foreign table.
+sub analyze_sql ()
+{
+	return
+	  q{SELECT 'ANALYZE ' || ftrelid::regclass FROM pg_foreign_table \gexec};
 }
 
 # SQL for a table with a key, an indexed column and some payload.

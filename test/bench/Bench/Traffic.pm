@@ -9,8 +9,8 @@ use List::Util qw(reduce);
 use BypassYield::Console qw(megabytes);
 use Bench::Plot;
 use Bench::Report qw(check_answers heading paragraph table target);
-use Bench::Setup
-  qw(baseline cache_sizes cached_replay replay_on settings workload);
+use Bench::Setup  qw(analyze_sql baseline cache_sizes cached_replay replay_on
+  settings workload);
 use Bench::Views;
 
 my %LARGE_FETCHES = (fetch_size => 10_000);
@@ -18,14 +18,10 @@ my %TUNED         = (%LARGE_FETCHES, use_remote_estimate => 'true');
 my %SKY_TARGET_MB = ('40MB' => 36, '13MB' => 55);
 my $ROUND_TRIP_MS = 20;
 
-# ANALYZE is left out of the bytes, to postgres_fdw's advantage.
-sub analysed_pair ()
+# ANALYZE's own traffic is left out of the bytes.
+sub analysed ($pair)
 {
-	my $pair = workload()->plain_pair;
-
-	$pair->local_sql(
-		q{SELECT 'ANALYZE ' || ftrelid::regclass FROM pg_foreign_table \gexec}
-	);
+	$pair->local_sql(analyze_sql());
 	return $pair;
 }
 
@@ -118,7 +114,7 @@ sub replay ()
 	heading('Bytes on the link');
 	my @plain = (
 		baseline(),
-		replay_on('postgres_fdw, analysed', analysed_pair()),
+		replay_on('postgres_fdw, analysed', analysed(workload()->plain_pair)),
 		replay_on(
 			'postgres_fdw, large fetches',
 			workload()->plain_pair(%LARGE_FETCHES)),
@@ -134,6 +130,28 @@ sub cache_only ()
 {
 	heading('Bytes on the link, without the rivals');
 	return report(baseline(), baseline());
+}
+
+sub analysed_row ($size)
+{
+	my $imported = cached_replay($size);
+	my $analysed = replay_on("cache of $size, analysed",
+		analysed(workload()->cached_pair(settings(), cache_size => $size)));
+
+	target("Cache of $size: bytes, analysed / as imported",
+		$analysed->{bytes} / $imported->{bytes}, 1);
+	return [
+		$size,
+		(map { megabytes($_->{bytes}) } $imported, $analysed),
+		check_answers($analysed, $imported)
+	];
+}
+
+sub after_analyze ()
+{
+	heading('Bytes on the link after ANALYZE');
+	return table([ 'Cache', 'As imported MB', 'Analysed MB', 'Answers' ],
+		map { analysed_row($_) } cache_sizes());
 }
 
 sub delayed_row ($name, $pair)

@@ -43,6 +43,10 @@ ask; the arguments are the defaults.  Without a folder, the workload is the
 generated sky survey of F<test/sky>.  With one, QUERIES keeps only the first so
 many.
 
+=item BypassYield::Workload->from_folder($folder)
+
+The workload in that folder, whatever make's variables say.
+
 =item BypassYield::Workload->from_sql($sql)
 
 A remote that has run C<$sql>, and no queries.
@@ -75,14 +79,25 @@ sub new ($class, %defaults)
 			$count // $defaults{queries},
 			_count('SEED') // 1));
 
+	splice @queries, $count if $count && $count < @queries;
+	return $class->_fill($folder, \@queries, rows => $rows);
+}
+
+sub from_folder ($class, $folder)
+{
+	return $class->_fill($folder,
+		[ _split_statements(_read("$folder/queries.sql")) ]);
+}
+
+sub _fill ($class, $folder, $queries, %variables)
+{
 	# psql would skip over much of a file in UTF-16 without a word.
 	_read("$folder/schema.sql");
 	my $self = $class->_start;
 
-	splice @queries, $count if $count && $count < @queries;
-	$self->{queries}   = \@queries;
+	$self->{queries}   = $queries;
 	$self->{local_sql} = _read("$folder/local.sql") if -f "$folder/local.sql";
-	$self->run_script($folder, 'schema.sql', rows => $rows);
+	$self->run_script($folder, 'schema.sql', %variables);
 	return $self;
 }
 
@@ -229,6 +244,31 @@ sub _pair ($self, %options)
 			EOF
 	}
 	return $pair;
+}
+
+=item copy_to($pair, $dbname)
+
+Give the pair's local cluster a database with what F<local.sql> creates, and
+with the remote's tables and indexes as local ones, vacuumed and analysed.
+
+=cut
+
+sub copy_to ($self, $pair, $dbname)
+{
+	my $node = $pair->local_node;
+	my @dump = (
+		$self->{remote}->installed_command('pg_dump'),
+		$self->{remote}->connstr('postgres'));
+
+	IPC::Run::run(\@dump, '>', \my $dump)
+	  or die "could not dump the remote\n";
+	$pair->local_sql('CREATE DATABASE ' . ident($dbname));
+	$node->safe_psql($dbname, $self->{local_sql}) if $self->{local_sql};
+
+	# The dump fails to create the types that local.sql already has.
+	$node->psql($dbname, $dump, on_error_stop => 0);
+	$node->safe_psql($dbname, 'VACUUM (FREEZE, ANALYZE)');
+	return;
 }
 
 =back
