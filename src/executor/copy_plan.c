@@ -9,6 +9,9 @@
  * adds little, and is done in two ways: with the values, and for all rows at
  * once, with parallel workers and JIT.
  *
+ * Planning would take longer than a lookup itself.  So statements that differ
+ * only in their keys share a plan, again as long as it is cheap.
+ *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
@@ -28,6 +31,9 @@
 
 /* Some dozens of rows by an index, or some thousands in sequence. */
 #define CHEAP_COST 150.0
+
+/* A shape whose other literals keep changing is given up on. */
+#define MAX_TEMPLATE_TRIES 8
 
 /* The default of jit_above_cost, which the remote is taken to have. */
 #define MIN_JIT_COST 100000.0
@@ -56,6 +62,7 @@ run_planner(const ByRoute *route, Query *query, ParamListInfo parameters,
 	int options = for_all_rows ? 0 : CURSOR_OPT_FAST_PLAN;
 	PlannedStmt *statement;
 
+	elog(DEBUG2, "bypass_yield plans on the copies: %s", route->remote.sql);
 	if (for_all_rows && !IsInParallelMode() && !shows_order &&
 		!by_depends_on_row_order(query))
 		options |= CURSOR_OPT_PARALLEL_OK;
@@ -132,6 +139,8 @@ copy_to_memo(const ByRoute *route, ByLocalPlan plan)
 	int ntables = route->shape->needs.ntables;
 
 	plan.statement = copyObject(plan.statement);
+	if (plan.template)
+		plan.template = by_template_copy(plan.template);
 	plan.copies = palloc(ntables * sizeof(Oid));
 	for (int i = 0; i < ntables; i++)
 		plan.copies[i] = route->legs[i].copy.relation;
@@ -139,14 +148,72 @@ copy_to_memo(const ByRoute *route, ByLocalPlan plan)
 	return plan;
 }
 
-/* Right for any values of the parameters, and for any number of rows. */
+static const ByLocalPlan *
+find_lookup_plan(const ByRoute *route, const ByLookupPlans *lookups)
+{
+	ListCell *cell;
+
+	foreach(cell, lookups->plans)
+	{
+		const ByLocalPlan *plan = lfirst(cell);
+
+		if (by_template_fits(plan->template, route->remote.sql,
+							 list_length(route->scan->fdw_exprs)) &&
+			is_reusable(route, plan))
+			return plan;
+	}
+	return NULL;
+}
+
+/* Without the keys' values, a partial index may be of no use. */
+static void
+add_lookup_plan(const ByRoute *route, ByLookupPlans *lookups)
+{
+	int nest_level = by_session_enter(by_local_traits(route));
+	Query *query = by_translate(route);
+	ByLocalPlan plan = {.needs_settings = by_depends_on_settings(query)};
+
+	plan.template = by_template_make(query, route->remote.sql,
+									 list_length(route->scan->fdw_exprs));
+	if (plan.template)
+		plan.statement = run_planner(route, query, NULL, false);
+	by_session_leave(nest_level);
+
+	if (plan.statement && is_cheap(plan.statement))
+	{
+		MemoryContext caller =
+			MemoryContextSwitchTo(by_memo_context(route->memo));
+		ByLocalPlan *kept = palloc(sizeof(ByLocalPlan));
+
+		*kept = copy_to_memo(route, plan);
+		lookups->plans = lappend(lookups->plans, kept);
+		MemoryContextSwitchTo(caller);
+	}
+}
+
+/* The first statement of a shape may well be the last. */
+static void
+consider_lookup_plan(const ByRoute *route, ByLookupPlans *lookups)
+{
+	if (lookups->statements <= MAX_TEMPLATE_TRIES && lookups->statements++ > 0)
+		add_lookup_plan(route, lookups);
+}
+
+/*
+ * Right for any values of the parameters, and for any number of rows.  If it
+ * has a template, it is to be run with by_local_plan_keys().
+ */
 ByLocalPlan
 by_local_plan_general(const ByRoute *route)
 {
-	ByLocalPlan *kept =
-		by_memo_plan(route->memo, route->shape, route->remote.sql);
+	ByLookupPlans *lookups = by_memo_lookup_plans(route->memo, route->shape);
+	const ByLocalPlan *shared = find_lookup_plan(route, lookups);
+	ByLocalPlan *kept;
 	ByLocalPlan plan;
 
+	if (shared)
+		return *shared;
+	kept = by_memo_plan(route->memo, route->shape, route->remote.sql);
 	if (is_reusable(route, kept))
 		return *kept;
 	plan = make_plan(route, NULL, false);
@@ -154,7 +221,24 @@ by_local_plan_general(const ByRoute *route)
 		route->scan->fdw_exprs != NIL && !is_cheap(plan.statement);
 	if (kept)
 		*kept = copy_to_memo(route, plan);
+	else if (is_cheap(plan.statement))
+		consider_lookup_plan(route, lookups);
 	return plan;
+}
+
+/* With room at the start for the scan's own parameters. */
+ParamListInfo
+by_local_plan_keys(const ByRoute *route, const ByTemplate *template)
+{
+	ParamListInfo keys;
+	int nest_level;
+
+	if (!by_template_needs_settings(template))
+		return by_template_read_keys(template, route->remote.sql);
+	nest_level = by_session_enter(by_local_traits(route));
+	keys = by_template_read_keys(template, route->remote.sql);
+	by_session_leave(nest_level);
+	return keys;
 }
 
 PlannedStmt *

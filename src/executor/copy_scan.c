@@ -217,6 +217,17 @@ plan_with_values(ByLocalScan *local, ParamListInfo parameters)
 	MemoryContextSwitchTo(caller);
 }
 
+/* The scan's own parameters, followed by the keys from its text. */
+static ParamListInfo
+add_keys(ByLocalScan *local, ParamListInfo parameters)
+{
+	if (local->keys == NULL)
+		local->keys = by_local_plan_keys(local->route, local->plan.template);
+	for (int i = 0; parameters && i < parameters->numParams; i++)
+		local->keys->params[i] = parameters->params[i];
+	return local->keys;
+}
+
 /*
  * Rows are normally computed as they are read.  With keep_rows, or by parallel
  * workers, they are computed now.  The statement must be possible.
@@ -239,6 +250,8 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 										  local->plan.statement);
 	if (bulk && !bulk->parallelModeNeeded)
 		local->plan.statement = bulk;
+	if (local->plan.template)
+		parameters = add_keys(local, parameters);
 
 	if (local->plan.needs_settings)
 		nest_level = by_session_enter(by_local_traits(local->route));

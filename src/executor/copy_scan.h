@@ -19,6 +19,7 @@ typedef struct ByLocalScan
 	const ByRoute *route;
 	ByLocalPlan plan; /* chosen as the scan starts */
 	MemoryContext plan_context;
+	ParamListInfo keys; /* if the plan has a template */
 	TupleDesc result;
 	QueryDesc *query;		/* while it is running */
 	Tuplestorestate *store; /* if it has been run to completion instead */

@@ -36,6 +36,7 @@ struct ByMemo
 	HTAB *tables;
 	HTAB *shapes;
 	HTAB *plans;
+	HTAB *lookup_plans;
 	HTAB *intact_copies;
 };
 
@@ -115,6 +116,8 @@ make_memo(void)
 	memo->tables = make_hash(context, 2 * sizeof(Oid), sizeof(TableEntry));
 	memo->shapes = make_hash(context, sizeof(uint32), sizeof(Bucket));
 	memo->plans = make_hash(context, sizeof(uint32), sizeof(Bucket));
+	memo->lookup_plans =
+		make_hash(context, sizeof(ByShape *), sizeof(ByLookupPlans));
 	memo->intact_copies = make_hash(context, sizeof(Oid), sizeof(Oid));
 	return memo;
 }
@@ -307,6 +310,18 @@ by_memo_kept_plan(ByMemo *memo, const ByShape *shape, const char *sql)
 		bucket ? find_statement(bucket, sql, shape->tables) : NULL;
 
 	return known ? &known->plan : NULL;
+}
+
+ByLookupPlans *
+by_memo_lookup_plans(ByMemo *memo, const ByShape *shape)
+{
+	bool found;
+	ByLookupPlans *entry =
+		hash_search(memo->lookup_plans, &shape, HASH_ENTER, &found);
+
+	if (!found)
+		*entry = (ByLookupPlans){shape};
+	return entry;
 }
 
 /* The caller has locked the copy, and so has heard of any change to it. */

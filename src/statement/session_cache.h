@@ -11,6 +11,7 @@
 #include "nodes/plannodes.h"
 
 #include "statement/shape.h"
+#include "statement/template.h"
 
 /* The remote SQL, planned against particular copies. */
 typedef struct ByLocalPlan
@@ -19,7 +20,18 @@ typedef struct ByLocalPlan
 	Oid *copies;
 	bool wants_values; /* those of the parameters may make for a better one */
 	bool needs_settings; /* its results depend on the time zone or the like */
+
+	/* Set if it serves all statements that differ only in their keys. */
+	ByTemplate *template;
 } ByLocalPlan;
+
+/* The plans of a shape that have templates. */
+typedef struct ByLookupPlans
+{
+	const ByShape *shape; /* the hash key */
+	int statements;		  /* those that none of the plans has served */
+	List *plans;		  /* of ByLocalPlan */
+} ByLookupPlans;
 
 typedef struct ByMemo ByMemo;
 
@@ -35,6 +47,7 @@ extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
 								 const char *sql);
 extern const ByLocalPlan *by_memo_kept_plan(ByMemo *memo, const ByShape *shape,
 											const char *sql);
+extern ByLookupPlans *by_memo_lookup_plans(ByMemo *memo, const ByShape *shape);
 extern bool by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy);
 
 #endif /* BY_STATEMENT_SESSION_CACHE_H */

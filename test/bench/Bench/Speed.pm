@@ -89,9 +89,11 @@ sub time_hits ()
 	heading('A hit against an equal local table');
 	table(
 		[ 'Query', 'Local ms', 'Hit ms', 'Ratio', 'Middle half' ],
-		hit_row($pair, 'Prepared key lookup', 1.5, prepared => $LOOKUP),
-		hit_row($pair, 'Range scan',          1.2, simple   => $RANGE),
-		hit_row($pair, 'Aggregate',           1.2, simple   => $AGGREGATE));
+		hit_row($pair, 'Prepared key lookup',      1.5, prepared => $LOOKUP),
+		hit_row($pair, 'Key lookup, not prepared', 1.4, simple   => $LOOKUP),
+		hit_row($pair, 'Range scan',               1.2, simple   => $RANGE),
+		hit_row($pair, 'Aggregate',                1.2, simple => $AGGREGATE)
+	);
 	return $pair->discard;
 }
 
