@@ -138,6 +138,8 @@ by_drop_permissions(PlannedStmt *statement)
 #include "commands/explain_state.h"
 
 #define by_primary_key_index(rel) RelationGetPrimaryKeyIndex(rel, false)
+#define by_index_beginscan(table, index, snapshot, nkeys)                     \
+	index_beginscan(table, index, snapshot, NULL, nkeys, 0)
 #define by_run_to_end(query)                                                  \
 	standard_ExecutorRun(query, ForwardScanDirection, 0)
 
@@ -149,6 +151,8 @@ by_drop_permissions(PlannedStmt *statement)
 
 #define pg_noreturn pg_attribute_noreturn()
 #define by_primary_key_index(rel) RelationGetPrimaryKeyIndex(rel)
+#define by_index_beginscan(table, index, snapshot, nkeys)                     \
+	index_beginscan(table, index, snapshot, nkeys, 0)
 #define by_run_to_end(query)                                                  \
 	standard_ExecutorRun(query, ForwardScanDirection, 0, true)
 

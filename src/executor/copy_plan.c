@@ -25,6 +25,7 @@
 #include "compat.h"
 #include "executor/consumer.h"
 #include "executor/copy_plan.h"
+#include "executor/probe.h"
 #include "executor/resources.h"
 #include "remote/session.h"
 #include "statement/dependencies.h"
@@ -149,8 +150,19 @@ copy_to_memo(const ByRoute *route, ByLocalPlan plan)
 }
 
 static const ByLocalPlan *
-find_lookup_plan(const ByRoute *route, const ByLookupPlans *lookups)
+find_own_plan(const ByRoute *route)
 {
+	const ByLocalPlan *kept =
+		by_memo_kept_plan(route->memo, route->shape, route->remote.sql);
+
+	return is_reusable(route, kept) ? kept : NULL;
+}
+
+static const ByLocalPlan *
+find_lookup_plan(const ByRoute *route)
+{
+	const ByLookupPlans *lookups =
+		by_memo_lookup_plans(route->memo, route->shape);
 	ListCell *cell;
 
 	foreach(cell, lookups->plans)
@@ -185,6 +197,7 @@ add_lookup_plan(const ByRoute *route, ByLookupPlans *lookups)
 			MemoryContextSwitchTo(by_memo_context(route->memo));
 		ByLocalPlan *kept = palloc(sizeof(ByLocalPlan));
 
+		plan.is_probe = by_probe_can_run(plan.statement);
 		*kept = copy_to_memo(route, plan);
 		lookups->plans = lappend(lookups->plans, kept);
 		MemoryContextSwitchTo(caller);
@@ -193,10 +206,29 @@ add_lookup_plan(const ByRoute *route, ByLookupPlans *lookups)
 
 /* The first statement of a shape may well be the last. */
 static void
-consider_lookup_plan(const ByRoute *route, ByLookupPlans *lookups)
+consider_lookup_plan(const ByRoute *route)
 {
+	ByLookupPlans *lookups = by_memo_lookup_plans(route->memo, route->shape);
+
 	if (lookups->statements <= MAX_TEMPLATE_TRIES && lookups->statements++ > 0)
 		add_lookup_plan(route, lookups);
+}
+
+static ByLocalPlan
+make_general_plan(const ByRoute *route)
+{
+	ByLocalPlan *kept =
+		by_memo_plan(route->memo, route->shape, route->remote.sql);
+	ByLocalPlan plan = make_plan(route, NULL, false);
+
+	plan.is_probe = by_probe_can_run(plan.statement);
+	plan.wants_values =
+		route->scan->fdw_exprs != NIL && !is_cheap(plan.statement);
+	if (kept)
+		*kept = copy_to_memo(route, plan);
+	else if (is_cheap(plan.statement))
+		consider_lookup_plan(route);
+	return plan;
 }
 
 /*
@@ -206,24 +238,11 @@ consider_lookup_plan(const ByRoute *route, ByLookupPlans *lookups)
 ByLocalPlan
 by_local_plan_general(const ByRoute *route)
 {
-	ByLookupPlans *lookups = by_memo_lookup_plans(route->memo, route->shape);
-	const ByLocalPlan *shared = find_lookup_plan(route, lookups);
-	ByLocalPlan *kept;
-	ByLocalPlan plan;
+	const ByLocalPlan *known = find_own_plan(route);
 
-	if (shared)
-		return *shared;
-	kept = by_memo_plan(route->memo, route->shape, route->remote.sql);
-	if (is_reusable(route, kept))
-		return *kept;
-	plan = make_plan(route, NULL, false);
-	plan.wants_values =
-		route->scan->fdw_exprs != NIL && !is_cheap(plan.statement);
-	if (kept)
-		*kept = copy_to_memo(route, plan);
-	else if (is_cheap(plan.statement))
-		consider_lookup_plan(route, lookups);
-	return plan;
+	if (known == NULL)
+		known = find_lookup_plan(route);
+	return known ? *known : make_general_plan(route);
 }
 
 /* With room at the start for the scan's own parameters. */
@@ -275,9 +294,7 @@ by_local_plan_for_all_rows(const ByRoute *route, ParamListInfo parameters,
 bool
 by_local_is_possible(const ByRoute *route)
 {
-	return by_translation_is_certain(route) ||
-		   is_reusable(route, by_memo_kept_plan(route->memo, route->shape,
-												route->remote.sql)) ||
+	return find_own_plan(route) != NULL || by_translation_is_certain(route) ||
 		   by_translation_succeeds(route);
 }
 

@@ -197,8 +197,18 @@ start_serially(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 		by_resources_run(create_store, local, &local->spill);
 		compute_all_rows(&run);
 	}
+	else if (local->plan.is_probe)
+		local->probe =
+			by_probe_start(run.statement, parameters, &local->result);
 	else
 		by_resources_run(start_query, &run, &local->spill);
+}
+
+static void
+use_plan(ByLocalScan *local, PlannedStmt *statement)
+{
+	local->plan.statement = statement;
+	local->plan.is_probe = by_probe_can_run(statement);
 }
 
 /* Plans with values are made anew for each rescan, and must not pile up. */
@@ -212,8 +222,7 @@ plan_with_values(ByLocalScan *local, ParamListInfo parameters)
 			caller, "bypass_yield plan", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextReset(local->plan_context);
 	MemoryContextSwitchTo(local->plan_context);
-	local->plan.statement =
-		by_local_plan_with_values(local->route, parameters);
+	use_plan(local, by_local_plan_with_values(local->route, parameters));
 	MemoryContextSwitchTo(caller);
 }
 
@@ -249,7 +258,7 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 		bulk = by_local_plan_for_all_rows(local->route, parameters,
 										  local->plan.statement);
 	if (bulk && !bulk->parallelModeNeeded)
-		local->plan.statement = bulk;
+		use_plan(local, bulk);
 	if (local->plan.template)
 		parameters = add_keys(local, parameters);
 
@@ -267,7 +276,9 @@ fetch_row(void *arg)
 {
 	ByLocalScan *local = arg;
 
-	if (local->store)
+	if (local->probe)
+		local->row = by_probe_next(local->probe);
+	else if (local->store)
 	{
 		local->row = local->store_slot;
 		(void) tuplestore_gettupleslot(local->store, true, false, local->row);
@@ -324,6 +335,9 @@ release_rows(void *arg)
 void
 by_local_stop(ByLocalScan *local)
 {
+	if (local->probe)
+		by_probe_end(local->probe);
+	local->probe = NULL;
 	if (local->query == NULL && local->store == NULL)
 		return;
 	by_resources_run(release_rows, local, &local->spill);

@@ -12,6 +12,7 @@
 #include "utils/tuplestore.h"
 
 #include "executor/copy_plan.h"
+#include "executor/probe.h"
 #include "executor/resources.h"
 
 typedef struct ByLocalScan
@@ -22,6 +23,7 @@ typedef struct ByLocalScan
 	ParamListInfo keys; /* if the plan has a template */
 	TupleDesc result;
 	QueryDesc *query;		/* while it is running */
+	ByProbe *probe;			/* in its place, for the simplest plans */
 	Tuplestorestate *store; /* if it has been run to completion instead */
 	TupleTableSlot *store_slot;
 	TupleTableSlot *row; /* the latest */

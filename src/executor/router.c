@@ -28,7 +28,6 @@
 #include "executor/transaction.h"
 #include "executor/wait_limits.h"
 #include "store/collate.h"
-#include "store/copy.h"
 
 /* A copy's rows have none of the remote's, and tableoid is set locally. */
 static bool
@@ -142,8 +141,7 @@ claim_copies(ByRoute *route)
 		else if (!by_transaction_afford_locks(leg->copy.relation,
 											  leg->copy.nindexes))
 			by_route_bypass(route, BY_CAUSE_LOCKS, leg->foreign);
-		else if (!by_copy_lock(&leg->copy) ||
-				 !by_memo_copy_is_intact(route->memo, &leg->copy))
+		else if (!by_memo_claim_copy(route->memo, &leg->copy))
 			by_route_bypass(route, BY_CAUSE_COPY_LOST, leg->foreign);
 		else
 			continue;

@@ -12,6 +12,7 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
+#include "storage/lmgr.h"
 #include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/memutils.h"
@@ -45,6 +46,12 @@ typedef struct TableEntry
 	Oid key[2]; /* relation and role */
 	const ByForeignTable *foreign;
 } TableEntry;
+
+typedef struct CopyEntry
+{
+	Oid relation;
+	List *parts; /* see by_copy_parts() */
+} CopyEntry;
 
 /* A shape under its pattern, or a plan under its SQL. */
 typedef struct Statement
@@ -118,7 +125,7 @@ make_memo(void)
 	memo->plans = make_hash(context, sizeof(uint32), sizeof(Bucket));
 	memo->lookup_plans =
 		make_hash(context, sizeof(ByShape *), sizeof(ByLookupPlans));
-	memo->intact_copies = make_hash(context, sizeof(Oid), sizeof(Oid));
+	memo->intact_copies = make_hash(context, sizeof(Oid), sizeof(CopyEntry));
 	return memo;
 }
 
@@ -324,15 +331,43 @@ by_memo_lookup_plans(ByMemo *memo, const ByShape *shape)
 	return entry;
 }
 
-/* The caller has locked the copy, and so has heard of any change to it. */
-bool
-by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy)
+static bool
+try_locks(List *relations)
 {
-	if (memo->is_current &&
-		hash_search(memo->intact_copies, &copy->relation, HASH_FIND, NULL))
+	ListCell *cell;
+
+	foreach(cell, relations)
+	{
+		if (!ConditionalLockRelationOid(lfirst_oid(cell), AccessShareLock))
+			return false;
+	}
+	return true;
+}
+
+/*
+ * Locks the copy until the transaction ends.  False if that would mean
+ * waiting, or if the copy is not as it was built.
+ */
+bool
+by_memo_claim_copy(ByMemo *memo, const ByCopy *copy)
+{
+	CopyEntry *entry =
+		hash_search(memo->intact_copies, &copy->relation, HASH_FIND, NULL);
+	MemoryContext caller;
+	List *parts;
+
+	/* With the locks, we have heard of any change. */
+	if (entry && try_locks(entry->parts) && memo->is_current)
 		return true;
-	if (!by_copy_is_intact(copy))
+	if (!by_copy_lock(copy) || !by_copy_is_intact(copy))
 		return false;
-	(void) hash_search(memo->intact_copies, &copy->relation, HASH_ENTER, NULL);
+
+	parts = by_copy_parts(copy);
+	caller = MemoryContextSwitchTo(memo->context);
+	parts = list_copy(parts);
+	MemoryContextSwitchTo(caller);
+	entry =
+		hash_search(memo->intact_copies, &copy->relation, HASH_ENTER, NULL);
+	entry->parts = parts;
 	return true;
 }

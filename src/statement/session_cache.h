@@ -20,6 +20,7 @@ typedef struct ByLocalPlan
 	Oid *copies;
 	bool wants_values; /* those of the parameters may make for a better one */
 	bool needs_settings; /* its results depend on the time zone or the like */
+	bool is_probe;		 /* it needs no executor */
 
 	/* Set if it serves all statements that differ only in their keys. */
 	ByTemplate *template;
@@ -48,6 +49,6 @@ extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
 extern const ByLocalPlan *by_memo_kept_plan(ByMemo *memo, const ByShape *shape,
 											const char *sql);
 extern ByLookupPlans *by_memo_lookup_plans(ByMemo *memo, const ByShape *shape);
-extern bool by_memo_copy_is_intact(ByMemo *memo, const ByCopy *copy);
+extern bool by_memo_claim_copy(ByMemo *memo, const ByCopy *copy);
 
 #endif /* BY_STATEMENT_SESSION_CACHE_H */

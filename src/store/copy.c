@@ -163,6 +163,28 @@ by_copy_lock(const ByCopy *copy)
 }
 
 /*
+ * The relations that a reader of the copy, which the caller has locked, may
+ * open.  An empty TOAST table is not among them.
+ */
+List *
+by_copy_parts(const ByCopy *copy)
+{
+	Relation rel = table_open(copy->relation, NoLock);
+	List *parts = lcons_oid(copy->relation, RelationGetIndexList(rel));
+	Oid toast = rel->rd_rel->reltoastrelid;
+
+	table_close(rel, NoLock);
+	if (!OidIsValid(toast))
+		return parts;
+	rel = table_open(toast, NoLock);
+	if (RelationGetNumberOfBlocks(rel) > 0)
+		parts =
+			list_concat(lappend_oid(parts, toast), RelationGetIndexList(rel));
+	table_close(rel, NoLock);
+	return parts;
+}
+
+/*
  * Is the copy, which the caller has locked, as it was built?  Recovery empties
  * it.  TRUNCATE and VACUUM FULL give it a new file, and the latter may reorder
  * its rows.  DROP COLLATION takes a column.

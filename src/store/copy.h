@@ -25,6 +25,7 @@ extern Relation by_copy_create(Oid foreign_table, uint64 serial, int ncolumns,
 							   const ByCopyColumn *columns);
 extern int64 by_lock_table_size(void);
 extern bool by_copy_lock(const ByCopy *copy);
+extern List *by_copy_parts(const ByCopy *copy);
 extern bool by_copy_is_intact(const ByCopy *copy);
 extern bool by_copy_try_drop(Oid relation);
 extern bool by_is_copy(Oid relation);
