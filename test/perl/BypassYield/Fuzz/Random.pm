@@ -14,7 +14,7 @@ use v5.36;
 
 use Exporter qw(import);
 
-our @EXPORT_OK = qw(seed between chance pick some);
+our @EXPORT_OK = qw(seed between chance pick shuffled some weighted);
 
 # Park and Miller's generator.
 my $MODULUS    = 2**31 - 1;
@@ -47,6 +47,19 @@ sub some ($most, @items)
 	my $count = between(1, $most < @items ? $most : scalar @items);
 
 	return map { splice @items, between(0, $#items), 1 } 1 .. $count;
+}
+
+sub shuffled (@items)
+{
+	my $count = @items;
+
+	return map { splice @items, between(0, $#items), 1 } 1 .. $count;
+}
+
+# A list to pick from, given pairs of a weight and a choice.
+sub weighted (@pairs)
+{
+	return map { ($pairs[ 2 * $_ + 1 ]) x $pairs[ 2 * $_ ] } 0 .. $#pairs / 2;
 }
 
 1;
