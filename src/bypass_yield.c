@@ -17,9 +17,11 @@
 #include "config/policy_settings.h"
 #include "executor/consumer.h"
 #include "executor/fdw_callbacks.h"
+#include "executor/part_scan.h"
 #include "executor/start.h"
 #include "executor/transaction.h"
 #include "executor/unchecked_reads.h"
+#include "planner/hook.h"
 #include "shmem/startup.h"
 #include "store/guard.h"
 #include "worker/lifecycle.h"
@@ -59,4 +61,6 @@ _PG_init(void)
 	by_reads_init();
 	by_fdw_callbacks_init();
 	by_start_init();
+	by_part_scan_init();
+	by_planner_init();
 }

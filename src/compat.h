@@ -68,6 +68,27 @@ by_permission_of(Query *query, RangeTblEntry *rte)
 			   : NULL;
 }
 
+/* For an entry that has been copied from one query into another. */
+static inline void
+by_carry_permission(Query *to, Query *from, RangeTblEntry *rte)
+{
+	if (rte->perminfoindex == 0)
+		return;
+	to->rteperminfos =
+		lappend(to->rteperminfos,
+				copyObject(getRTEPermissionInfo(from->rteperminfos, rte)));
+	rte->perminfoindex = list_length(to->rteperminfos);
+}
+
+static inline void
+by_set_entry_user(Query *query, RangeTblEntry *rte, Oid user)
+{
+	addRTEPermissionInfo(&query->rteperminfos, rte)->checkAsUser = user;
+}
+
+#define by_flatten_join_aliases(query, node)                                  \
+	flatten_join_alias_vars(NULL, query, node)
+
 /* The executor expects no entry that requires no privilege. */
 static inline void
 by_drop_permissions(PlannedStmt *statement)
@@ -114,8 +135,26 @@ by_permission_of(Query *query, RangeTblEntry *rte)
 }
 
 static inline void
+by_carry_permission(Query *to, Query *from, RangeTblEntry *rte)
+{
+}
+
+static inline void
+by_set_entry_user(Query *query, RangeTblEntry *rte, Oid user)
+{
+	rte->checkAsUser = user;
+}
+
+#define by_flatten_join_aliases(query, node)                                  \
+	flatten_join_alias_vars(query, node)
+
+static inline void
 by_drop_permissions(PlannedStmt *statement)
 {
+	ListCell *cell;
+
+	foreach(cell, statement->rtable)
+		lfirst_node(RangeTblEntry, cell)->requiredPerms = 0;
 }
 
 #endif
@@ -143,12 +182,18 @@ by_drop_permissions(PlannedStmt *statement)
 #define by_run_to_end(query)                                                  \
 	standard_ExecutorRun(query, ForwardScanDirection, 0)
 
+/* What the columns of a join or of a grouping stand for; NIL for other
+ * entries. */
+#define by_column_expressions(rte)                                            \
+	((rte)->rtekind == RTE_GROUP ? (rte)->groupexprs : (rte)->joinaliasvars)
+
 /* The arguments of ExecutorRun_hook. */
 #define BY_RUN_PARAMS QueryDesc *query, ScanDirection direction, uint64 count
 #define BY_RUN_ARGS query, direction, count
 
 #else
 
+#define by_column_expressions(rte) ((rte)->joinaliasvars)
 #define pg_noreturn pg_attribute_noreturn()
 #define by_primary_key_index(rel) RelationGetPrimaryKeyIndex(rel)
 #define by_index_beginscan(table, index, snapshot, nkeys)                     \

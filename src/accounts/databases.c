@@ -15,6 +15,7 @@
 #include "accounts/room.h"
 #include "accounts/staleness.h"
 #include "accounts/tracking.h"
+#include "shmem/hints.h"
 #include "shmem/lookup.h"
 #include "shmem/queue.h"
 #include "shmem/registry.h"
@@ -46,6 +47,7 @@ by_databases_reset(void)
 	by_lock(LW_EXCLUSIVE);
 	by_database_reset(MyDatabaseId);
 	by_unlock();
+	by_hints_forget_database();
 }
 
 /* The catalogs of this one have changed. */
@@ -151,4 +153,5 @@ void
 by_tables_invalidate(List *relations)
 {
 	for_all_identities(relations, by_staleness_invalidate);
+	by_hints_forget_database();
 }

@@ -17,6 +17,7 @@
 #include "compat.h"
 #include "executor/bypass.h"
 #include "executor/meter.h"
+#include "executor/shipment.h"
 #include "executor/unchecked_reads.h"
 
 typedef struct Bypass
@@ -44,7 +45,8 @@ resize(ForeignScanState *node)
 	ByMeterBatch *batch = &bypass->meter->batch;
 
 	if (batch->size != bypass->fetch_size &&
-		by_fdw_set_fetch_size(node, batch->size))
+		(bypass->meter->run ? by_shipment_set_fetch_size
+							: by_fdw_set_fetch_size)(node, batch->size))
 		bypass->fetch_size = batch->size;
 	batch->size = bypass->fetch_size;
 }
@@ -168,7 +170,8 @@ by_bypass_attach(ForeignScanState *node, const ByRoute *route)
 
 	bypass = MemoryContextAlloc(route->context, sizeof(Bypass));
 	*bypass = (Bypass){*node->fdwroutine, node->fdwroutine,
-					   by_meter_create(route), route->remote.fetch_size};
+					   by_meter_create(route, node->ss.ps.state),
+					   route->remote.fetch_size};
 	bypass->routine.IterateForeignScan = iterate;
 	bypass->routine.ForeignAsyncRequest = request;
 	bypass->routine.ReScanForeignScan = rescan;

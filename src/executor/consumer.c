@@ -16,6 +16,7 @@
 
 #include "compat.h"
 #include "executor/consumer.h"
+#include "executor/part_run.h"
 
 /* The innermost run of the executor. */
 typedef struct Run
@@ -119,6 +120,9 @@ drains(const Plan *plan, bool is_drained, const Plan *scan)
 	if (IsA(plan, MergeAppend))
 		return any_drains(((const MergeAppend *) plan)->mergeplans, is_drained,
 						  scan);
+	if (by_is_part_plan(plan))
+		return drains(linitial(((const CustomScan *) plan)->custom_plans),
+					  is_drained, scan);
 	if (IsA(plan, SubqueryScan))
 		return drains(((const SubqueryScan *) plan)->subplan, is_drained,
 					  scan);

@@ -19,6 +19,7 @@
 #include "config/foreign.h"
 #include "executor/connection_retry.h"
 #include "executor/fdw_callbacks.h"
+#include "executor/shipment.h"
 #include "executor/writes.h"
 
 /* The arguments of any callback that may connect, and its result. */
@@ -91,11 +92,32 @@ static void
 begin_scan(ForeignScanState *node, int eflags)
 {
 	const ForeignScan *plan = (ForeignScan *) node->ss.ps.plan;
+	ByFdwPlan remote;
 
+	if (!(eflags & EXEC_FLAG_EXPLAIN_ONLY) &&
+		by_fdw_plan_read(plan, &remote) && remote.part)
+	{
+		by_shipment_begin(node, &remote);
+		return;
+	}
 	by_with_precedence(plan->fs_server, call_begin_scan,
 					   &(Call){.scan = node, .eflags = eflags});
 	if (plan->operation != CMD_SELECT && !(eflags & EXEC_FLAG_EXPLAIN_ONLY))
 		by_write_begin(target_of(node->resultRelInfo), BY_WRITE_CHANGES_ROWS);
+}
+
+static void
+explain_scan(ForeignScanState *node, ExplainState *es)
+{
+	ForeignScan plan = *(ForeignScan *) node->ss.ps.plan;
+	const char *obstacle = by_fdw_plan_obstacle(&plan);
+	ForeignScanState bare = *node;
+
+	plan.fdw_private = by_fdw_plan_own_items(&plan);
+	bare.ss.ps.plan = &plan.scan.plan;
+	original.ExplainForeignScan(&bare, es);
+	if (obstacle && es->verbose)
+		ExplainPropertyText("Not Shipped", obstacle, es);
 }
 
 static TupleTableSlot *
@@ -259,6 +281,7 @@ handler(PG_FUNCTION_ARGS)
 	original = *routine;
 	routine->GetForeignRelSize = estimate;
 	routine->BeginForeignScan = routine->BeginDirectModify = begin_scan;
+	routine->ExplainForeignScan = explain_scan;
 	routine->IterateDirectModify = iterate_direct_modify;
 	routine->BeginForeignModify = begin_modify;
 	routine->BeginForeignInsert = begin_insert;

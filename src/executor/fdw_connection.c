@@ -35,6 +35,7 @@
 #define TRANSACTION_BYTES 126
 
 #define COMMAND_REPLY_BYTES 12
+#define MAX_QUOTED_SQL_BYTES 4096
 
 /* The query may have no need of the lock that a question waits for. */
 #define LOCK_TIMEOUT_MS 100
@@ -137,122 +138,159 @@ reply_bytes(const PGresult *result)
 	return bytes;
 }
 
-/* The last result that has rows or an error, if any.  The caller frees it. */
-static PGresult *
-receive(PGconn *conn, int64 *bytes)
+void
+by_reply_release(void *reply)
 {
-	PGresult *volatile kept = NULL;
+	ByReply *results = reply;
 
-	PG_TRY();
+	PQclear(results->last);
+	PQclear(results->before_last);
+	results->last = results->before_last = NULL;
+}
+
+static char *
+error_field(const PGresult *result, int field)
+{
+	const char *text = PQresultErrorField(result, field);
+
+	return text ? pstrdup(text) : NULL;
+}
+
+/* As postgres_fdw would raise it. */
+static ErrorData *
+error_of(const PGresult *result, const char *sql)
+{
+	const char *state = PQresultErrorField(result, PG_DIAG_SQLSTATE);
+	const char *context = PQresultErrorField(result, PG_DIAG_CONTEXT);
+	ErrorData *error = palloc(sizeof(ErrorData));
+
+	*error = (ErrorData){
+		.elevel = ERROR,
+		.sqlerrcode = state && strlen(state) == 5
+						  ? MAKE_SQLSTATE(state[0], state[1], state[2],
+										  state[3], state[4])
+						  : ERRCODE_CONNECTION_FAILURE,
+		.message = error_field(result, PG_DIAG_MESSAGE_PRIMARY),
+		.detail = error_field(result, PG_DIAG_MESSAGE_DETAIL),
+		.hint = error_field(result, PG_DIAG_MESSAGE_HINT),
+		.context = psprintf(
+			"%s%sremote SQL command: %.*s", context ? context : "",
+			context ? "\n" : "",
+			pg_mbcliplen(sql, (int) strlen(sql), MAX_QUOTED_SQL_BYTES), sql),
+		.filename = __FILE__,
+		.lineno = __LINE__,
+		.funcname = __func__};
+	if (error->message == NULL)
+		error->message = pchomp(PQresultErrorMessage(result));
+	return error;
+}
+
+static void
+receive(PGconn *conn, const char *sql, ByReply *reply)
+{
+	PGresult *result;
+
+	while ((result = next_result(conn)) != NULL)
 	{
-		PGresult *result;
-
-		while ((result = next_result(conn)) != NULL)
+		reply->bytes += reply_bytes(result);
+		if (PQresultStatus(result) == PGRES_COMMAND_OK)
 		{
-			*bytes += reply_bytes(result);
-			if (PQresultStatus(result) == PGRES_COMMAND_OK)
-				PQclear(result);
-			else
-			{
-				PQclear(kept);
-				kept = result;
-			}
+			PQclear(result);
+			continue;
 		}
-		if (PQstatus(conn) != CONNECTION_OK)
-			report_lost_connection(conn);
+		PQclear(reply->before_last);
+		reply->before_last = reply->last;
+		reply->last = result;
+		if (PQresultStatus(result) != PGRES_TUPLES_OK)
+			reply->error = error_of(result, sql);
 	}
-	PG_CATCH();
-	{
-		PQclear(kept);
-		PG_RE_THROW();
-	}
-	PG_END_TRY();
-	return kept;
+	if (PQstatus(conn) == CONNECTION_OK)
+		return;
+	if (reply->error)
+		ThrowErrorData(reply->error);
+	report_lost_connection(conn);
 }
 
 /* Without parameters, it may be several statements. */
-static PGresult *
-exchange(PGconn *conn, const char *sql, int nparams, const char *const *params,
-		 int64 *bytes)
+static ByReply *
+exchange(PGconn *conn, const char *sql, int nparams, const char *const *params)
 {
-	*bytes += BY_WIRE_MESSAGE_BYTES + (int64) strlen(sql);
-	if (nparams > 0)
-		*bytes += BY_WIRE_EXTENDED_QUERY_BYTES;
+	MemoryContextCallback *release = palloc(sizeof(MemoryContextCallback));
+	ByReply *reply = palloc0(sizeof(ByReply));
+
+	*release = (MemoryContextCallback){by_reply_release, reply};
+	MemoryContextRegisterResetCallback(CurrentMemoryContext, release);
+	reply->bytes = BY_WIRE_MESSAGE_BYTES + (int64) strlen(sql) +
+				   (nparams > 0 ? BY_WIRE_EXTENDED_QUERY_BYTES : 0);
 	if (!(nparams > 0 ? PQsendQueryParams(conn, sql, nparams, NULL, params,
 										  NULL, NULL, 0)
 					  : PQsendQuery(conn, sql)))
 		report_lost_connection(conn);
-	return receive(conn, bytes);
+	receive(conn, sql, reply);
+	return reply;
 }
 
-/* RELEASE keeps the locks, as a bypass would have. */
+/* Raises the remote's error. */
+ByReply *
+by_link_query(PGconn *conn, const char *sql, int nparams,
+			  const char *const *params)
+{
+	ByReply *reply = exchange(conn, sql, nparams, params);
+
+	if (reply->error)
+		ThrowErrorData(reply->error);
+	return reply;
+}
+
+/*
+ * A failure leaves the remote transaction as it was.  RELEASE keeps the locks
+ * and the cursors.  SQL that does not parse fails before its savepoint is
+ * made, and so is raised.
+ */
+ByReply *
+by_link_attempt(PGconn *conn, const char *sql)
+{
+	ByReply *reply =
+		exchange(conn, psprintf("SAVEPOINT b;%s;RELEASE b", sql), 0, NULL);
+
+	if (reply->error)
+	{
+		const ByReply *undoing =
+			exchange(conn, "ROLLBACK TO b;RELEASE b", 0, NULL);
+
+		if (undoing->error)
+			ThrowErrorData(reply->error);
+		reply->bytes += undoing->bytes;
+	}
+	return reply;
+}
+
 static char *
 bounded_sql(const char *sql, double limit_ms)
 {
 	bool limits_locks = limit_ms > LOCK_TIMEOUT_MS;
 
 	return psprintf(
-		"SAVEPOINT b;SET statement_timeout=%.0f;%s%s;%sRESET statement_timeout;RELEASE b",
+		"SET statement_timeout=%.0f;%s%s;%sRESET statement_timeout",
 		ceil(Min(limit_ms, PG_INT32_MAX)),
 		limits_locks ? "SET lock_timeout=" CppAsString2(LOCK_TIMEOUT_MS) ";"
 					 : "",
 		sql, limits_locks ? "RESET lock_timeout;" : "");
 }
 
-static int
-sqlstate_of(const PGresult *result)
-{
-	const char *state = PQresultErrorField(result, PG_DIAG_SQLSTATE);
-
-	if (state == NULL || strlen(state) != 5)
-		return ERRCODE_CONNECTION_FAILURE;
-	return MAKE_SQLSTATE(state[0], state[1], state[2], state[3], state[4]);
-}
-
-/* Returns the rows, which the caller frees, or raises the remote's error. */
-PGresult *
-by_link_query(PGconn *conn, const char *sql, int nparams,
-			  const char *const *params, int64 *bytes)
-{
-	PGresult *result = exchange(conn, sql, nparams, params, bytes);
-	const char *primary;
-	char message[BY_ERROR_LENGTH];
-	int sqlstate;
-
-	if (PQresultStatus(result) == PGRES_TUPLES_OK)
-		return result;
-	primary = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
-	if (primary == NULL)
-		primary = PQerrorMessage(conn);
-	strlcpy(message, primary,
-			pg_mbcliplen(primary, (int) strlen(primary), sizeof(message) - 1) +
-				1);
-	sqlstate = sqlstate_of(result);
-	PQclear(result);
-	ereport(ERROR, errcode(sqlstate), errmsg_internal("%s", message),
-			errcontext("remote SQL command: %s", sql));
-}
-
-/*
- * Runs a query for one short value, in one round trip.  A failure leaves the
- * remote transaction as it was.
- */
+/* Attempts a query for one short value, in one round trip. */
 ByAnswer
 by_link_ask(PGconn *conn, const char *sql, double limit_ms)
 {
-	ByAnswer answer = {0};
-	PGresult *result =
-		exchange(conn, bounded_sql(sql, limit_ms), 0, NULL, &answer.bytes);
+	ByReply *reply = by_link_attempt(conn, bounded_sql(sql, limit_ms));
+	ByAnswer answer = {.bytes = reply->bytes};
 
-	if (PQresultStatus(result) != PGRES_TUPLES_OK)
-		answer.sqlstate = sqlstate_of(result);
-	else if (PQntuples(result) == 1 && !PQgetisnull(result, 0, 0))
-		strlcpy(answer.text, PQgetvalue(result, 0, 0), sizeof(answer.text));
-	PQclear(result);
-
-	if (PQtransactionStatus(conn) == PQTRANS_INERROR)
-		PQclear(
-			exchange(conn, "ROLLBACK TO b;RELEASE b", 0, NULL, &answer.bytes));
+	if (reply->error)
+		answer.sqlstate = reply->error->sqlerrcode;
+	else if (PQntuples(reply->last) == 1 && !PQgetisnull(reply->last, 0, 0))
+		strlcpy(answer.text, PQgetvalue(reply->last, 0, 0),
+				sizeof(answer.text));
+	by_reply_release(reply);
 	return answer;
 }
 
@@ -317,6 +355,13 @@ TimestampTz
 by_link_logged_in_at(Oid mapping)
 {
 	return link_for(mapping)->logged_in_at;
+}
+
+/* A number for the present one. */
+uint64
+by_link_transaction(void)
+{
+	return transaction_number;
 }
 
 void

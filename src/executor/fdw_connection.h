@@ -19,14 +19,26 @@ typedef struct ByAnswer
 	int64 bytes;   /* both ways */
 } ByAnswer;
 
+/* What the remote made of several statements.  It goes with its memory. */
+typedef struct ByReply
+{
+	PGresult *last; /* of the results that have rows */
+	PGresult *before_last;
+	ErrorData *error;
+	int64 bytes; /* both ways */
+} ByReply;
+
 extern PGconn *by_link_open(Oid relation, Oid user);
 extern ByAnswer by_link_ask(PGconn *conn, const char *sql, double limit_ms);
-extern PGresult *by_link_query(PGconn *conn, const char *sql, int nparams,
-							   const char *const *params, int64 *bytes);
+extern ByReply *by_link_query(PGconn *conn, const char *sql, int nparams,
+							  const char *const *params);
+extern ByReply *by_link_attempt(PGconn *conn, const char *sql);
+extern void by_reply_release(void *reply);
 
 extern int by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan);
 extern void by_link_note_login(Oid mapping);
 extern TimestampTz by_link_logged_in_at(Oid mapping);
+extern uint64 by_link_transaction(void);
 extern void by_link_end_transaction(void);
 
 #endif /* BY_EXECUTOR_FDW_CONNECTION_H */

@@ -10,6 +10,8 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "nodes/value.h"
 #include "utils/memutils.h"
 
@@ -42,11 +44,35 @@ typedef struct FdwScanState
 	int fetch_size;
 } FdwScanState;
 
+/* Our own items follow postgres_fdw's, and are all DefElems. */
+static Node *
+find_item(const ForeignScan *scan, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, scan->fdw_private)
+	{
+		const DefElem *item = lfirst(cell);
+
+		if (item && IsA(item, DefElem) && strcmp(item->defname, name) == 0)
+			return item->arg;
+	}
+	return NULL;
+}
+
+static void
+add_item(ForeignScan *scan, const char *name, void *value)
+{
+	scan->fdw_private = lappend(list_copy(scan->fdw_private),
+								makeDefElem(pstrdup(name), value, -1));
+}
+
 /* False if the node does not look as expected. */
 bool
 by_fdw_plan_read(const ForeignScan *scan, ByFdwPlan *plan)
 {
 	List *items = scan->fdw_private;
+	List *part;
 
 	if (items == NIL || !IsA(items, List) || list_length(items) < 3)
 		return false;
@@ -58,7 +84,49 @@ by_fdw_plan_read(const ForeignScan *scan, ByFdwPlan *plan)
 
 	*plan = (ByFdwPlan){strVal(linitial(items)), lsecond(items),
 						intVal(lthird(items))};
+	part = (List *) find_item(scan, "part");
+	if (part)
+	{
+		plan->part = (const ByPart *) DatumGetPointer(
+			linitial_node(Const, part)->constvalue);
+		plan->run_parameter = intVal(lsecond(part));
+	}
 	return plan->fetch_size > 0;
+}
+
+void
+by_fdw_plan_set_part(ForeignScan *scan, const ByPart *part, int run_parameter)
+{
+	add_item(scan, "part",
+			 list_make2(makeConst(BYTEAOID, -1, InvalidOid, -1,
+								  PointerGetDatum(part), false, false),
+						makeInteger(run_parameter)));
+}
+
+/* What kept a larger part from being shipped. */
+void
+by_fdw_plan_set_obstacle(ForeignScan *scan, const char *obstacle)
+{
+	add_item(scan, "obstacle", makeString(pstrdup(obstacle)));
+}
+
+const char *
+by_fdw_plan_obstacle(const ForeignScan *scan)
+{
+	Node *obstacle = find_item(scan, "obstacle");
+
+	return obstacle ? strVal(obstacle) : NULL;
+}
+
+/* postgres_fdw's EXPLAIN goes by the length of the list. */
+List *
+by_fdw_plan_own_items(const ForeignScan *scan)
+{
+	List *items = list_copy(scan->fdw_private);
+
+	while (items != NIL && llast(items) && IsA(llast(items), DefElem))
+		items = list_delete_last(items);
+	return items;
 }
 
 List *

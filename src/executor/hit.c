@@ -187,7 +187,13 @@ begin(CustomScanState *node, EState *estate, int eflags)
 		fall_back(hit, eflags);
 
 	hit->local.route = hit->route;
-	hit->meter = by_meter_create(hit->route);
+	hit->meter = by_meter_create(hit->route, estate);
+	for (int i = 0; hit->meter->run && hit->route->hit &&
+					i < hit->route->shape->needs.ntables;
+		 i++)
+		hit->meter->run->copied_rows =
+			Max(hit->meter->run->copied_rows,
+				(double) hit->route->legs[i].copy.fingerprint.rows);
 	if (estate->es_epq_active)
 		hit->recheck = ExecInitQual(scan->fdw_recheck_quals, &node->ss.ps);
 	if (scan->fdw_exprs != NIL)
@@ -222,9 +228,12 @@ evaluate_parameters(const Hit *hit)
 
 		parameter->ptype = exprType(list_nth(hit->route->scan->fdw_exprs, i));
 		parameter->pflags = PARAM_FLAG_CONST;
-		parameter->value =
-			ExecEvalExpr(list_nth(hit->parameter_states, i),
-						 hit->parameter_context, &parameter->isnull);
+		if (hit->meter->run)
+			*parameter = hit->meter->run->values->params[i];
+		else
+			parameter->value =
+				ExecEvalExpr(list_nth(hit->parameter_states, i),
+							 hit->parameter_context, &parameter->isnull);
 		get_typlenbyval(parameter->ptype, &length, &by_value);
 		if (!parameter->isnull)
 			parameter->value = datumCopy(parameter->value, by_value, length);
@@ -459,4 +468,17 @@ by_hit_plan(const ForeignScan *scan, ByRoute *route)
 	plan->scan.custom_relids = by_scanned_relids(scan);
 	plan->scan.methods = &plan_methods;
 	return &plan->scan.scan.plan;
+}
+
+/* Of a ForeignScan, or of the hit that has taken its place. */
+ByFdwPlan
+by_hit_remote_plan(const Plan *scan)
+{
+	ByFdwPlan remote;
+
+	if (IsA(scan, CustomScan))
+		return ((const HitPlan *) scan)->route->remote;
+	if (!by_fdw_plan_read((const ForeignScan *) scan, &remote))
+		elog(ERROR, "unrecognized foreign scan");
+	return remote;
 }

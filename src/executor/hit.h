@@ -11,6 +11,7 @@
 #include "executor/route.h"
 
 extern Plan *by_hit_plan(const ForeignScan *scan, ByRoute *route);
+extern ByFdwPlan by_hit_remote_plan(const Plan *scan);
 extern void by_hit_prepare_cursors(void);
 
 #endif /* BY_EXECUTOR_HIT_H */

@@ -75,11 +75,12 @@ record_at_abort(void *arg)
  * bytes and taken its time.
  */
 ByMeter *
-by_meter_create(const ByRoute *route)
+by_meter_create(const ByRoute *route, const EState *estate)
 {
 	ByMeter *meter = MemoryContextAllocZero(route->context, sizeof(ByMeter));
 
 	meter->route = route;
+	meter->run = by_part_run_of(estate, &route->remote);
 	meter->record = (ByScanRecord){.user = route->user,
 								   .hit = route->hit,
 								   .reason = route->reason,
@@ -97,6 +98,11 @@ by_meter_open(ByMeter *meter)
 {
 	const ByRoute *route = meter->route;
 
+	/* The reply to a proof is about as long as the question. */
+	if (meter->run)
+		meter->record.yield_bytes +=
+			meter->run->key_bytes +
+			(meter->is_used ? 0 : 2 * (int64) strlen(meter->run->proof_sql));
 	meter->is_used = meter->is_open = true;
 	meter->record.yield_bytes +=
 		CURSOR_BYTES + (int64) strlen(route->remote.sql) +

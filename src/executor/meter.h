@@ -13,6 +13,7 @@
 #include "portability/instr_time.h"
 
 #include "accounts/rent.h"
+#include "executor/part_run.h"
 #include "executor/route.h"
 
 /* The batch that holds the next row, or will. */
@@ -29,6 +30,7 @@ typedef struct ByMeterBatch
 typedef struct ByMeter
 {
 	const ByRoute *route;
+	ByPartRun *run; /* if it is of a part */
 	ByScanRecord record;
 	MemoryContextCallback on_abort;
 	bool is_used;
@@ -50,7 +52,7 @@ typedef struct ByMeter
 	FmgrInfo *outputs;
 } ByMeter;
 
-extern ByMeter *by_meter_create(const ByRoute *route);
+extern ByMeter *by_meter_create(const ByRoute *route, const EState *estate);
 extern void by_meter_open(ByMeter *meter);
 extern void by_meter_start_clock(ByMeter *meter);
 extern void by_meter_stop_clock(ByMeter *meter, int weight);

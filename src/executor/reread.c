@@ -63,6 +63,9 @@ by_reread_keep(const ByRoute *route, ParamListInfo parameters)
 		.copies = palloc(ncopies * sizeof(ByCopy)),
 		.parameters = copyParamList(parameters),
 		.outcome = BY_REREAD_UNKNOWN};
+	if (route->remote.part)
+		statement->remote.part = (const ByPart *) PG_DETOAST_DATUM_COPY(
+			PointerGetDatum(route->remote.part));
 	foreach(cell, route->shape->tables)
 		statement->relations =
 			lappend_oid(statement->relations,
@@ -113,7 +116,8 @@ restore_route(ByRoute *route, const ByRereadable *statement)
 			return false;
 		tables = lappend(tables, unconstify(ByForeignTable *, foreign));
 	}
-	route->shape = by_memo_shape(route->memo, route->remote.sql, tables);
+	route->shape = by_memo_shape(route->memo, route->remote.sql, tables,
+								 route->remote.part);
 	if (route->shape->refusal != BY_CAUSE_NONE)
 		return false;
 
@@ -206,22 +210,20 @@ remote_gives(const ByRereadable *statement, const char *const *parameters,
 			 Digest expected)
 {
 	Oid relation = linitial_oid(statement->relations);
-	int64 bytes = 0;
-	PGresult *result;
+	const ByReply *reply;
 	PGconn *conn;
 	Digest digest;
 
 	conn = by_link_open(relation, statement->user);
 	if (conn == NULL)
 		return false;
-	result =
+	reply =
 		by_link_query(conn,
 					  psprintf("SELECT*FROM(%s)s LIMIT %d",
 							   statement->remote.sql, (int) expected.rows + 1),
-					  count_parameters(statement), parameters, &bytes);
-	digest = digest_result(result);
-	PQclear(result);
-	by_journal_count_validation(bytes);
+					  count_parameters(statement), parameters);
+	digest = digest_result(reply->last);
+	by_journal_count_validation(reply->bytes);
 	return digest.rows == expected.rows && digest.hash == expected.hash;
 }
 

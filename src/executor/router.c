@@ -23,6 +23,7 @@
 #include "compat.h"
 #include "executor/check_due.h"
 #include "executor/estimate.h"
+#include "executor/proof.h"
 #include "executor/router.h"
 #include "executor/targets.h"
 #include "executor/transaction.h"
@@ -147,6 +148,11 @@ claim_copies(ByRoute *route)
 			continue;
 		return false;
 	}
+	if (route->remote.part && !by_proof_from_copies(route))
+	{
+		by_route_bypass(route, BY_CAUSE_UNLIKE, NULL);
+		return false;
+	}
 	return true;
 }
 
@@ -268,7 +274,8 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 	if (tables == NIL || !by_fdw_plan_read(scan, &route->remote))
 		return NULL;
 
-	route->shape = by_memo_shape(memo, route->remote.sql, tables);
+	route->shape =
+		by_memo_shape(memo, route->remote.sql, tables, route->remote.part);
 	route->needs_password =
 		by_login_needs_password(&by_route_table(route, 0)->login, route->user);
 	choose(route, statement, explain_only);

@@ -21,6 +21,7 @@
 #include "executor/bypass.h"
 #include "executor/hit.h"
 #include "executor/router.h"
+#include "executor/scans.h"
 #include "executor/start.h"
 #include "executor/targets.h"
 
@@ -34,54 +35,7 @@ typedef struct Routing
 	int bypasses;
 } Routing;
 
-typedef void (*ScanVisitor)(Plan **link, Routing *routing);
-
 static ExecutorStart_hook_type next_executor_start = NULL;
-
-static void visit_plan(Plan **link, ScanVisitor visitor, Routing *routing);
-
-static void
-visit_plans(List *plans, ScanVisitor visitor, Routing *routing)
-{
-	ListCell *cell;
-
-	foreach(cell, plans)
-		visit_plan((Plan **) &lfirst(cell), visitor, routing);
-}
-
-/* A ForeignScan's own child only runs to recheck rows, and is left alone. */
-static void
-visit_plan(Plan **link, ScanVisitor visitor, Routing *routing)
-{
-	Plan *plan = *link;
-
-	if (plan == NULL)
-		return;
-	check_stack_depth();
-	if (IsA(plan, ForeignScan))
-	{
-		visitor(link, routing);
-		return;
-	}
-
-	if (IsA(plan, Append))
-		visit_plans(((Append *) plan)->appendplans, visitor, routing);
-	else if (IsA(plan, MergeAppend))
-		visit_plans(((MergeAppend *) plan)->mergeplans, visitor, routing);
-	else if (IsA(plan, CustomScan))
-		visit_plans(((CustomScan *) plan)->custom_plans, visitor, routing);
-	else if (IsA(plan, SubqueryScan))
-		visit_plan(&((SubqueryScan *) plan)->subplan, visitor, routing);
-	visit_plan(&plan->lefttree, visitor, routing);
-	visit_plan(&plan->righttree, visitor, routing);
-}
-
-static void
-visit_statement(PlannedStmt *statement, ScanVisitor visitor, Routing *routing)
-{
-	visit_plan(&statement->planTree, visitor, routing);
-	visit_plans(statement->subplans, visitor, routing);
-}
 
 static ByRoute *
 route_of(const Plan *plan, const Routing *routing)
@@ -92,8 +46,9 @@ route_of(const Plan *plan, const Routing *routing)
 }
 
 static void
-choose_route(Plan **link, Routing *routing)
+choose_route(Plan **link, void *context)
 {
+	Routing *routing = context;
 	int id = (*link)->plan_node_id;
 	ByRoute *route = by_route_choose((ForeignScan *) *link, routing->statement,
 									 routing->memo, routing->explain_only);
@@ -110,7 +65,7 @@ choose_route(Plan **link, Routing *routing)
 }
 
 static void
-replace_if_hit(Plan **link, Routing *routing)
+replace_if_hit(Plan **link, void *routing)
 {
 	ByRoute *route = route_of(*link, routing);
 
@@ -129,7 +84,7 @@ plan_with_hits(Routing *routing)
 	/* Replacing the top node changes no other. */
 	if (!IsA(statement->planTree, ForeignScan))
 		statement->planTree = copyObject(statement->planTree);
-	visit_statement(statement, replace_if_hit, routing);
+	by_visit_foreign_scans(statement, replace_if_hit, routing);
 	return statement;
 }
 
@@ -162,7 +117,7 @@ start_routed(QueryDesc *query, int eflags)
 					   by_memo_acquire(context)};
 	ListCell *cell;
 
-	visit_statement(original, choose_route, &routing);
+	by_visit_foreign_scans(original, choose_route, &routing);
 	if (routing.hits > 0)
 		query->plannedstmt = plan_with_hits(&routing);
 	MemoryContextSwitchTo(caller);

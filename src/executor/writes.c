@@ -43,18 +43,14 @@ static bool
 remote_is_untouched(Oid relation, Oid user)
 {
 	PGconn *conn = by_link_open(relation, user);
-	int64 bytes = 0;
-	PGresult *result;
-	bool has_no_id;
+	const ByReply *reply;
 
 	if (conn == NULL)
 		return false;
-	result = by_link_query(conn, "SELECT WHERE txid_current_if_assigned()>0",
-						   0, NULL, &bytes);
-	has_no_id = PQntuples(result) == 0;
-	PQclear(result);
-	by_journal_count_validation(bytes);
-	return has_no_id;
+	reply = by_link_query(conn, "SELECT WHERE txid_current_if_assigned()>0", 0,
+						  NULL);
+	by_journal_count_validation(reply->bytes);
+	return PQntuples(reply->last) == 0;
 }
 
 /*

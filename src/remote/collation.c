@@ -19,6 +19,8 @@
 #include "compat.h"
 #include "remote/collation.h"
 
+#define NFIELDS 4
+
 /* The provider, then LC_COLLATE, then LC_CTYPE. */
 #define BYTEWISE_PREFIX "c c "
 #define C_RECIPE BYTEWISE_PREFIX "c"
@@ -90,12 +92,10 @@ match(ByCollationMatch *collation, const char *recipe, const char *version)
 }
 
 /* The result always covers the default collation. */
-List *
-by_collations_match(ByConnection *connection, List *remote_collations)
+char *
+by_collations_sql(List *remote_collations, int server_version)
 {
 	StringInfoData condition;
-	const PGresult *result;
-	List *matches = NIL;
 	ListCell *cell;
 
 	initStringInfo(&condition);
@@ -103,13 +103,16 @@ by_collations_match(ByConnection *connection, List *remote_collations)
 	foreach(cell, remote_collations)
 		appendStringInfo(&condition, ",%u", lfirst_oid(cell));
 	appendStringInfoChar(&condition, ')');
+	return collations_sql(server_version, condition.data);
+}
 
-	result = by_connection_query(
-		connection,
-		collations_sql(PQserverVersion(connection->conn), condition.data),
-		false);
-	by_connection_expect(connection, PQnfields(result) == 4);
-	for (int row = 0; row < PQntuples(result); row++)
+List *
+by_collations_read(const PGresult *result, int server_version)
+{
+	List *matches = NIL;
+
+	for (int row = 0; PQnfields(result) == NFIELDS && row < PQntuples(result);
+		 row++)
 	{
 		ByCollationMatch *collation = palloc0(sizeof(ByCollationMatch));
 
@@ -117,12 +120,24 @@ by_collations_match(ByConnection *connection, List *remote_collations)
 		collation->deterministic = PQgetvalue(result, row, 1)[0] == 't';
 		collation->searches_alike =
 			collation->deterministic ||
-			by_nondeterministic_works_alike(PQserverVersion(connection->conn));
+			by_nondeterministic_works_alike(server_version);
 		match(collation, PQgetvalue(result, row, 2),
 			  PQgetvalue(result, row, 3));
 		matches = lappend(matches, collation);
 	}
 	return matches;
+}
+
+List *
+by_collations_match(ByConnection *connection, List *remote_collations)
+{
+	int server_version = PQserverVersion(connection->conn);
+	const PGresult *result = by_connection_query(
+		connection, by_collations_sql(remote_collations, server_version),
+		false);
+
+	by_connection_expect(connection, PQnfields(result) == NFIELDS);
+	return by_collations_read(result, server_version);
 }
 
 /*

@@ -19,6 +19,8 @@ typedef struct ByCollationMatch
 	bool bytewise;		 /* sorts as C does, whatever it takes for a letter */
 } ByCollationMatch;
 
+extern char *by_collations_sql(List *remote_collations, int server_version);
+extern List *by_collations_read(const PGresult *result, int server_version);
 extern List *by_collations_match(ByConnection *connection,
 								 List *remote_collations);
 extern const ByCollationMatch *by_collation_find(List *matches, Oid remote);

@@ -77,6 +77,9 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_UNKNOWN_SQL] =
 		{"unknown SQL",
 		 "the scan's remote SQL has an unknown form or too many columns"},
+	[BY_CAUSE_UNLIKE] =
+		{"declared otherwise",
+		 "the scan computes with a column that is not as it is declared here"},
 	[BY_CAUSE_REMOTE_INDEX] =
 		{"remote index",
 		 "the remote server has an index on @ that the copy cannot have"},

@@ -13,6 +13,7 @@
 #include "utils/timestamp.h"
 
 #include "config/policy_settings.h"
+#include "shmem/hints.h"
 #include "shmem/journal.h"
 #include "shmem/pending.h"
 #include "shmem/saved_state.h"
@@ -49,6 +50,7 @@ request_memory(void)
 	RequestAddinShmemSpace(object_index_size());
 	RequestAddinShmemSpace(by_journal_memory_size());
 	RequestAddinShmemSpace(by_timing_memory_size());
+	RequestAddinShmemSpace(by_hints_memory_size());
 	RequestAddinShmemSpace(by_pending_memory_size());
 	RequestAddinShmemSpace(
 		hash_estimate_size(by_max_databases, sizeof(ByDatabase)));
@@ -109,6 +111,7 @@ attach_memory(void)
 							 sizeof(ByColumnKey), sizeof(ByColumn));
 	by_journal_attach();
 	by_timing_attach();
+	by_hints_attach();
 	by_pending_attach();
 	if (found)
 		by_cache = cache_memory;

@@ -270,7 +270,7 @@ add_statement(const ByMemo *memo, Bucket *bucket, const char *text,
 
 /* The tables must come from the same memo. */
 const ByShape *
-by_memo_shape(ByMemo *memo, const char *sql, List *tables)
+by_memo_shape(ByMemo *memo, const char *sql, List *tables, const ByPart *part)
 {
 	char *pattern = by_shape_pattern(sql);
 	bool found;
@@ -282,9 +282,10 @@ by_memo_shape(ByMemo *memo, const char *sql, List *tables)
 
 	if (known)
 		return known->shape;
-	parsed = by_shape_parse(sql);
+	parsed = part ? NULL : by_shape_parse(sql);
 	caller = MemoryContextSwitchTo(memo->context);
-	shape = by_shape_analyze(parsed, tables);
+	shape = part ? by_shape_of_part(part, tables)
+				 : by_shape_analyze(parsed, tables);
 	shape->id = hash_bytes_extended((unsigned char *) pattern,
 									(int) strlen(pattern), 0);
 	MemoryContextSwitchTo(caller);

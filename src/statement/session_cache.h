@@ -43,7 +43,7 @@ extern bool by_memo_is_current(const ByMemo *memo);
 extern const ByForeignTable *by_memo_table(ByMemo *memo, Oid relation,
 										   Oid user);
 extern const ByShape *by_memo_shape(ByMemo *memo, const char *sql,
-									List *tables);
+									List *tables, const ByPart *part);
 extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
 								 const char *sql);
 extern const ByLocalPlan *by_memo_kept_plan(ByMemo *memo, const ByShape *shape,

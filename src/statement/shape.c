@@ -62,7 +62,7 @@ collect_sources(Node *node, Walk *walk)
 		return false;
 	if (IsA(node, RangeSubselect) && ((RangeSubselect *) node)->alias)
 		walk->subqueries = lappend(walk->subqueries, node);
-	if (IsA(node, RangeVar))
+	if (IsA(node, RangeVar) && ((RangeVar *) node)->schemaname)
 	{
 		Source *source = palloc0(sizeof(Source));
 
@@ -137,8 +137,7 @@ match_sources(List *sources, ByShape *shape)
 		Source *source = lfirst(source_cell);
 		const ByForeignTable *foreign = lfirst(table_cell);
 
-		if (source->range->schemaname == NULL ||
-			strcmp(source->range->schemaname, foreign->remote_schema) != 0 ||
+		if (strcmp(source->range->schemaname, foreign->remote_schema) != 0 ||
 			strcmp(source->range->relname, foreign->remote_table) != 0)
 			return false;
 		source->need = need_for(&shape->needs, foreign);
@@ -292,16 +291,22 @@ list_columns(ByNeed *need, const uint8 *uses)
 	}
 }
 
+static uint8 **
+make_uses(const ByNeeds *needs)
+{
+	uint8 **uses = palloc(needs->ntables * sizeof(uint8 *));
+
+	for (int i = 0; i < needs->ntables; i++)
+		uses[i] = palloc0(needs->tables[i].foreign->natts + 1);
+	return uses;
+}
+
 static void
-find_needs(const RawStmt *statement, Walk *walk)
+adopt_uses(const Walk *walk)
 {
 	ByNeeds *needs = &walk->shape->needs;
 	int nobjects = needs->ntables;
 
-	walk->uses = palloc(needs->ntables * sizeof(uint8 *));
-	for (int i = 0; i < needs->ntables; i++)
-		walk->uses[i] = palloc0(needs->tables[i].foreign->natts + 1);
-	(void) walk_node(statement->stmt, walk);
 	for (int i = 0; i < needs->ntables; i++)
 	{
 		list_columns(&needs->tables[i], walk->uses[i]);
@@ -310,6 +315,14 @@ find_needs(const RawStmt *statement, Walk *walk)
 	}
 	if (nobjects > BY_MAX_SCAN_OBJECTS)
 		refuse(walk, BY_CAUSE_UNKNOWN_SQL);
+}
+
+static void
+find_needs(const RawStmt *statement, Walk *walk)
+{
+	walk->uses = make_uses(&walk->shape->needs);
+	(void) walk_node(statement->stmt, walk);
+	adopt_uses(walk);
 }
 
 static int
@@ -425,6 +438,43 @@ by_shape_analyze(const RawStmt *statement, List *tables)
 	return shape;
 }
 
+/* The planner has said what a part reads, so its SQL need not be parsed. */
+ByShape *
+by_shape_of_part(const ByPart *part, List *tables)
+{
+	ByUse computing = part->assumptions & BY_ASSUMES_COLLATIONS
+						  ? BY_USE_ANY
+						  : BY_USE_CHARACTERS;
+	ByShape *shape = palloc0(sizeof(ByShape));
+	Walk walk = {.shape = shape};
+	ListCell *cell;
+
+	shape->is_part = true;
+	shape->tables = list_copy(tables);
+	shape->description_bytes =
+		BY_WIRE_ROW_BYTES +
+		part->noutputs * (BY_WIRE_FIELD_BYTES + (int) strlen("count"));
+	shape->needs.tables = palloc0(list_length(tables) * sizeof(ByNeed));
+	foreach(cell, tables)
+		(void) need_for(&shape->needs, lfirst(cell));
+
+	walk.uses = make_uses(&shape->needs);
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+		const ByForeignTable *foreign = list_nth(tables, column->table);
+		uint8 *use =
+			&walk.uses[position_of(&shape->needs, foreign)][by_foreign_attnum(
+				foreign,
+				by_foreign_column(foreign, column->attnum)->remote_name)];
+
+		*use =
+			(uint8) Max(*use, column->is_computed ? computing : BY_USE_OUTPUT);
+	}
+	adopt_uses(&walk);
+	return shape;
+}
+
 /*
  * Makes a statement of this shape read other tables, named in the order of the
  * needs.
@@ -434,15 +484,20 @@ by_shape_redirect(const ByShape *shape, RawStmt *statement, char *schema,
 				  char **names)
 {
 	Walk walk = {0};
-	ListCell *source_cell;
-	ListCell *table_cell;
+	ListCell *cell;
 
 	find_sources(statement, &walk);
-	forboth(source_cell, walk.sources, table_cell, shape->tables)
+	foreach(cell, walk.sources)
 	{
-		RangeVar *range = ((Source *) lfirst(source_cell))->range;
+		const Source *source = lfirst(cell);
+		RangeVar *range = source->range;
+
+		/* A part may repeat an expression, and the sublinks in it. */
+		int position =
+			shape->is_part ? source->number - 1 : foreach_current_index(cell);
 
 		range->schemaname = schema;
-		range->relname = names[position_of(&shape->needs, lfirst(table_cell))];
+		range->relname = names[position_of(&shape->needs,
+										   list_nth(shape->tables, position))];
 	}
 }

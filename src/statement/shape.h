@@ -11,12 +11,14 @@
 #include "nodes/parsenodes.h"
 
 #include "accounts/needs.h"
+#include "statement/part.h"
 
 /* Statements that differ only in their constants have the same shape. */
 typedef struct ByShape
 {
 	List *tables; /* of ByForeignTable, in range table order */
 	uint64 id;	  /* a hash of its pattern, and so equal in all sessions */
+	bool is_part;
 	ByCause refusal;
 	ByNeeds needs; /* has the first table even if the scan is refused */
 	int description_bytes; /* of the result's row description on the wire */
@@ -25,6 +27,7 @@ typedef struct ByShape
 extern char *by_shape_pattern(const char *sql);
 extern RawStmt *by_shape_parse(const char *sql);
 extern ByShape *by_shape_analyze(const RawStmt *statement, List *tables);
+extern ByShape *by_shape_of_part(const ByPart *part, List *tables);
 extern void by_shape_redirect(const ByShape *shape, RawStmt *statement,
 							  char *schema, char **names);
 

@@ -1,0 +1,54 @@
+/*-------------------------------------------------------------------------
+ *
+ * part_run.h
+ *	  What a part's node and the scan below it tell each other.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_EXECUTOR_PART_RUN_H
+#define BY_EXECUTOR_PART_RUN_H
+
+#include "libpq-fe.h"
+#include "nodes/execnodes.h"
+#include "nodes/extensible.h"
+
+#include "executor/fdw_plan.h"
+
+#define BY_PART_NODE_NAME "bypass_yield part"
+
+typedef struct ByPartRun
+{
+	/* From the node above. */
+	const char *proof_sql;
+	ParamListInfo values; /* for the parameters of the SQL */
+	int64 key_bytes;	  /* of the keys among them */
+
+	/* From a hit. */
+	double copied_rows; /* of its largest table */
+
+	/* From the remote scan, once that has begun. */
+	PGconn *conn;
+	const char *refusal;  /* the scan then has no rows */
+	bool has_more;		  /* than its first batch */
+	int64 received_bytes; /* for the latest values */
+} ByPartRun;
+
+static inline bool
+by_is_part_plan(const Plan *plan)
+{
+	return IsA(plan, CustomScan) &&
+		   strcmp(((const CustomScan *) plan)->methods->CustomName,
+				  BY_PART_NODE_NAME) == 0;
+}
+
+/* NULL for a scan of postgres_fdw's own. */
+static inline ByPartRun *
+by_part_run_of(const EState *estate, const ByFdwPlan *remote)
+{
+	return remote->part
+			   ? (ByPartRun *) DatumGetPointer(
+					 estate->es_param_exec_vals[remote->run_parameter].value)
+			   : NULL;
+}
+
+#endif /* BY_EXECUTOR_PART_RUN_H */

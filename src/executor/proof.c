@@ -1,0 +1,253 @@
+/*-------------------------------------------------------------------------
+ *
+ * proof.c
+ *	  Proves that the remote is as a part assumes, or leaves a hint.
+ *
+ * A bypass asks in the same message as its statement; see planner/draft.c.  A
+ *hit has the answer in its copies, whose columns are as the remote's.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "catalog/pg_collation.h"
+#include "common/hashfn.h"
+#include "common/string.h"
+#include "mb/pg_wchar.h"
+#include "utils/lsyscache.h"
+
+#include "compat.h"
+#include "executor/fdw_connection.h"
+#include "executor/proof.h"
+#include "remote/collation.h"
+#include "remote/session.h"
+#include "shmem/hints.h"
+#include "shmem/journal.h"
+#include "store/attempt.h"
+
+#define UNLIKE "the remote server is not as it is declared here"
+
+/* In a hint, beside the OID of the local equal. */
+#define IS_DETERMINISTIC (INT64CONST(1) << 32)
+
+typedef struct Question
+{
+	PGconn *conn;
+	const PGresult *reply;
+	Oid remote;
+	int64 answer;
+} Question;
+
+static void
+match_collation(void *arg)
+{
+	static const ByTraits any_remote = {.datestyle = "ISO, MDY"};
+	Question *question = arg;
+	int nest_level = by_session_enter(&any_remote);
+	const ByCollationMatch *match = by_collation_find(
+		by_collations_read(question->reply, PQserverVersion(question->conn)),
+		question->remote);
+
+	by_session_leave(nest_level);
+	question->answer =
+		match->local | (match->deterministic ? IS_DETERMINISTIC : 0);
+}
+
+/* Zero if it cannot be found out. */
+static int64
+describe_collation(PGconn *conn, uint64 database_key, Oid remote)
+{
+	uint64 key = hash_combine64(database_key, remote);
+	Question question = {conn, .remote = remote};
+	ByReply *reply;
+
+	if (by_hint_read(key, &question.answer))
+		return question.answer;
+	reply = by_link_attempt(conn, by_collations_sql(list_make1_oid(remote),
+													PQserverVersion(conn)));
+	by_journal_count_validation(reply->bytes);
+	question.reply = reply->last;
+	if (reply->error == NULL && by_attempt(match_collation, &question))
+		by_hint_write(key, question.answer);
+	return question.answer;
+}
+
+static bool
+is_plainly_deterministic(Oid collation)
+{
+	return collation == DEFAULT_COLLATION_OID ||
+		   collation == C_COLLATION_OID || collation == BY_POSIX_COLLATION_OID;
+}
+
+static bool
+prove_collation(const ByPart *part, const ByPartColumn *column, PGconn *conn,
+				uint64 database_key, Oid remote)
+{
+	bool needs_order = part->assumptions & BY_ASSUMES_COLLATIONS;
+	int64 description;
+
+	if (!needs_order && is_plainly_deterministic(remote))
+		return true;
+	description = describe_collation(conn, database_key, remote);
+	if (!(description & IS_DETERMINISTIC))
+		by_part_note_unlike_type(column);
+	else if (needs_order && (Oid) description != column->collation)
+		by_part_note_unlike_collation(column);
+	else
+		return true;
+	return false;
+}
+
+static bool
+expect_of_server(const ByPart *part, ByAssumption assumption, bool holds)
+{
+	if (holds || !(part->assumptions & assumption))
+		return true;
+	by_part_note_unlike_server(part, assumption);
+	return false;
+}
+
+/*
+ * What the connection shows.  This has to come first: a message that the
+ * remote cannot convert or parse fails before its savepoint is made.
+ */
+const char *
+by_proof_from_connection(const ByPart *part, PGconn *conn, const char *sql)
+{
+	const char *encoding = PQparameterStatus(conn, "server_encoding");
+	bool has_encoding = encoding && pg_valid_server_encoding(encoding) ==
+										GetDatabaseEncoding();
+
+	if (by_remote_is_too_old(PQserverVersion(conn)) ||
+		(!has_encoding && !pg_is_ascii(sql)))
+		by_hint_write(by_part_hint_key(part, BY_HINT_REFUSED), 0);
+	else if (expect_of_server(part, BY_ASSUMES_ENCODING, has_encoding) &&
+			 expect_of_server(part, BY_ASSUMES_VERSION,
+							  PQserverVersion(conn) / 10000 ==
+								  PG_VERSION_NUM / 10000))
+		return NULL;
+	return UNLIKE;
+}
+
+static bool
+prove_default_collation(const ByPart *part, PGconn *conn, uint64 database_key)
+{
+	return !(part->assumptions & BY_ASSUMES_COLLATIONS) ||
+		   expect_of_server(part, BY_ASSUMES_COLLATIONS,
+							(Oid) describe_collation(conn, database_key,
+													 DEFAULT_COLLATION_OID) ==
+								DEFAULT_COLLATION_OID);
+}
+
+/* Empty if the reply is not as expected. */
+static const char *
+field_after_columns(const ByPart *part, const PGresult *reply, int offset)
+{
+	int field = offset;
+
+	for (int i = 0; i < part->ncolumns; i++)
+		field += part->columns[i].is_computed;
+	return PQntuples(reply) == 1 && field < PQnfields(reply)
+			   ? PQgetvalue(reply, 0, field)
+			   : "";
+}
+
+/* Returns what is wrong, if anything.  There is no reply if nothing was asked.
+ */
+const char *
+by_proof_from_reply(const ByPart *part, PGconn *conn, const PGresult *reply)
+{
+	char *collations = unconstify(char *, field_after_columns(part, reply, 0));
+	const char *database = field_after_columns(part, reply, 1);
+	uint64 database_key =
+		hash_bytes_extended((const unsigned char *) database,
+							(int) strlen(database), part->server_key);
+	bool holds = true;
+	int field = 0;
+
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+		Oid collation = InvalidOid;
+
+		if (!column->is_computed)
+			continue;
+		if (OidIsValid(column->collation) && *collations != '\0')
+			collation = (Oid) strtoul(collations + 1, &collations, 10);
+		if (!by_part_accepts_type(column, PQftype(reply, field),
+								  PQfmod(reply, field)))
+		{
+			by_part_note_unlike_type(column);
+			holds = false;
+		}
+		else if (OidIsValid(column->collation))
+			holds &=
+				prove_collation(part, column, conn, database_key, collation);
+		field++;
+	}
+	return prove_default_collation(part, conn, database_key) && holds ? NULL
+																	  : UNLIKE;
+}
+
+static const ByLeg *
+leg_of(const ByRoute *route, const ByPartColumn *column)
+{
+	const ByLeg *leg = route->legs;
+
+	while (leg->foreign != list_nth(route->shape->tables, column->table))
+		leg++;
+	return leg;
+}
+
+/*
+ * The coverage has shown that the copies compute as the remote would.  Two
+ * collations other than the default may clash even in a test for equality.
+ */
+bool
+by_proof_from_copies(const ByRoute *route)
+{
+	const ByPart *part = route->remote.part;
+	const ByTraits *traits = &route->legs[0].copy.traits;
+	Oid other_collation = InvalidOid;
+	bool holds = true;
+
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+		const ByLeg *leg = leg_of(route, column);
+		Oid copy = leg->copy.relation;
+		Oid collation;
+		int32 typmod;
+		Oid type;
+
+		if (!column->is_computed)
+			continue;
+		get_atttypetypmodcoll(
+			copy,
+			get_attnum(
+				copy,
+				by_foreign_column(leg->foreign, column->attnum)->remote_name),
+			&type, &typmod, &collation);
+		if (!by_part_accepts_type(column, type, typmod) ||
+			(collation != column->collation && OidIsValid(other_collation) &&
+			 collation != other_collation &&
+			 collation != DEFAULT_COLLATION_OID))
+			by_part_note_unlike_type(column);
+		else if ((part->assumptions & BY_ASSUMES_COLLATIONS) &&
+				 collation != column->collation)
+			by_part_note_unlike_collation(column);
+		else
+		{
+			if (OidIsValid(collation) && collation != DEFAULT_COLLATION_OID)
+				other_collation = collation;
+			continue;
+		}
+		holds = false;
+	}
+	return expect_of_server(part, BY_ASSUMES_ENCODING,
+							traits->encoding == GetDatabaseEncoding()) &&
+		   expect_of_server(part, BY_ASSUMES_COLLATIONS,
+							traits->default_collation ==
+								DEFAULT_COLLATION_OID) &&
+		   holds;
+}

@@ -1,0 +1,359 @@
+/*-------------------------------------------------------------------------
+ *
+ * shipment.c
+ *	  Runs a part's statement on the remote server.
+ *
+ * It goes over postgres_fdw's connection, in its remote transaction, and by a
+ * cursor.  But postgres_fdw could not send the proof along, nor go on after a
+ * refusal.  So one message has a savepoint, the proof, the cursor and its
+ *first rows.  Until a row has been returned, an error is only a refusal: one
+ *of the query's own comes up again in postgres_fdw's plan.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/xact.h"
+#include "executor/executor.h"
+#include "foreign/fdwapi.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "compat.h"
+#include "executor/fdw_connection.h"
+#include "executor/proof.h"
+#include "executor/shipment.h"
+#include "remote/connection.h"
+#include "shmem/hints.h"
+#include "shmem/journal.h"
+#include "statement/spelling.h"
+
+#define REMEMBERED_PROOFS 16
+
+typedef struct Shipment
+{
+	ByFdwPlan remote;
+	ByPartRun *run;
+	Oid relation;
+	Oid user;
+	AttInMetadata *inputs;
+	int fetch_size;
+
+	uint32 cursor;
+	bool has_cursor;
+	bool is_sent; /* with the present values */
+	bool is_accepted;
+
+	MemoryContext batch_context;
+	int batches;
+	bool is_exhausted;
+	List *rows;
+	int next_row;
+	int field_in_hand;
+} Shipment;
+
+/* The remote's locks keep a proof true until its subtransaction ends. */
+typedef struct Proof
+{
+	uint64 statement_key;
+	uint64 transaction;
+	SubTransactionId subtransaction;
+} Proof;
+
+static Proof proofs[REMEMBERED_PROOFS];
+
+/* Only a simple query can hold several statements, and it has no parameters.
+ */
+char *
+by_shipment_sql(const char *sql, ParamListInfo values)
+{
+	StringInfoData text;
+	char quote = '\0';
+
+	initStringInfo(&text);
+	while (*sql != '\0')
+	{
+		if (*sql == '$' && quote == '\0')
+		{
+			char *end;
+			const ParamExternData *value =
+				&values->params[strtol(sql + 1, &end, 10) - 1];
+
+			appendStringInfoString(
+				&text,
+				by_spell_value(value->ptype, value->value, value->isnull));
+			sql = end;
+			continue;
+		}
+		if (quote == '\0' && (*sql == '\'' || *sql == '"'))
+			quote = *sql;
+		else if (*sql == quote)
+			quote = '\0';
+		appendStringInfoChar(&text, *sql++);
+	}
+	return text.data;
+}
+
+/* The bytes that the remote expects its rows to take; negative if unknown. */
+double
+by_shipment_estimate(PGconn *conn, const char *sql)
+{
+	ByReply *reply = by_link_attempt(conn, psprintf("EXPLAIN %s", sql));
+	const char *line =
+		PQntuples(reply->last) > 0 ? PQgetvalue(reply->last, 0, 0) : "";
+	const char *rows =
+		strrchr(line, '(') ? strstr(strrchr(line, '('), " rows=") : NULL;
+	const char *width = rows ? strstr(rows, " width=") : NULL;
+
+	by_journal_count_validation(reply->bytes);
+	if (width == NULL)
+		return -1;
+
+	/* As text, with its length, a number takes about twice its width. */
+	return strtod(rows + strlen(" rows="), NULL) *
+		   (BY_WIRE_ROW_BYTES + BY_WIRE_VALUE_BYTES +
+			2 * strtod(width + strlen(" width="), NULL));
+}
+
+/* An asynchronous scan may be waiting for its rows on the same connection. */
+static PGconn *
+idle_connection(const Shipment *shipment)
+{
+	if (PQtransactionStatus(shipment->run->conn) == PQTRANS_ACTIVE)
+		(void) by_link_open(shipment->relation, shipment->user);
+	return shipment->run->conn;
+}
+
+static ByReply *
+run(const Shipment *shipment, const char *sql)
+{
+	return by_link_query(idle_connection(shipment), sql, 0, NULL);
+}
+
+static void
+name_the_field(void *arg)
+{
+	errcontext("processing expression at position %d in select list",
+			   ((Shipment *) arg)->field_in_hand + 1);
+}
+
+/* NULLs are read too, since a domain may forbid them. */
+static void
+read_rows(Shipment *shipment, const PGresult *result)
+{
+	ErrorContextCallback context = {error_context_stack, name_the_field,
+									shipment};
+	const AttInMetadata *inputs = shipment->inputs;
+	int natts = inputs->tupdesc->natts;
+	Datum *values = palloc(natts * sizeof(Datum));
+	bool *nulls = palloc(natts * sizeof(bool));
+
+	if (PQnfields(result) != natts)
+		elog(ERROR, "remote query result does not match the foreign table");
+	error_context_stack = &context;
+	for (int row = 0; row < PQntuples(result); row++)
+	{
+		for (int i = 0; i < natts; i++)
+		{
+			shipment->field_in_hand = i;
+			nulls[i] = PQgetisnull(result, row, i);
+			values[i] = InputFunctionCall(
+				&inputs->attinfuncs[i],
+				nulls[i] ? NULL : PQgetvalue(result, row, i),
+				inputs->attioparams[i], inputs->atttypmods[i]);
+		}
+		shipment->rows = lappend(
+			shipment->rows, heap_form_tuple(inputs->tupdesc, values, nulls));
+	}
+	error_context_stack = context.previous;
+	shipment->is_exhausted = PQntuples(result) < shipment->fetch_size;
+}
+
+/* postgres_fdw's plan would fare no better, or would wait as long again. */
+static bool
+is_about_session(int sqlstate)
+{
+	int category = ERRCODE_TO_CATEGORY(sqlstate);
+
+	return category == ERRCODE_TRANSACTION_ROLLBACK ||
+		   category == ERRCODE_CONNECTION_EXCEPTION ||
+		   sqlstate == ERRCODE_LOCK_NOT_AVAILABLE;
+}
+
+static const char *
+note_refusal(const ByPart *part, ErrorData *error)
+{
+	int category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+
+	if (is_about_session(error->sqlerrcode))
+		ThrowErrorData(error);
+
+	/* Other values may well succeed. */
+	if (category != ERRCODE_DATA_EXCEPTION &&
+		category != ERRCODE_CARDINALITY_VIOLATION)
+		by_hint_write(by_part_hint_key(part, BY_HINT_REFUSED), 0);
+	return psprintf("the remote server has raised %s: %s",
+					unpack_sql_state(error->sqlerrcode), error->message);
+}
+
+static ByReply *
+send_with_proof(Shipment *shipment, const char *sql)
+{
+	const ByPart *part = shipment->remote.part;
+	Proof proof = {part->statement_key, by_link_transaction(),
+				   GetCurrentSubTransactionId()};
+	Proof *known = &proofs[part->statement_key % REMEMBERED_PROOFS];
+	bool is_proven = known->statement_key == proof.statement_key &&
+					 known->transaction == proof.transaction &&
+					 known->subtransaction == proof.subtransaction;
+	const char *proof_sql = is_proven ? "" : shipment->run->proof_sql;
+	PGconn *conn = idle_connection(shipment);
+	ByReply *reply;
+
+	shipment->run->refusal = by_proof_from_connection(part, conn, sql);
+	if (shipment->run->refusal)
+		return palloc0(sizeof(ByReply));
+
+	reply = by_link_attempt(conn, psprintf("%s%s", proof_sql, sql));
+	shipment->has_cursor = reply->error == NULL;
+	if (reply->error)
+		shipment->run->refusal = note_refusal(part, reply->error);
+	else if (!is_proven)
+		shipment->run->refusal =
+			by_proof_from_reply(part, conn, reply->before_last);
+	if (shipment->run->refusal == NULL)
+		*known = proof;
+	return reply;
+}
+
+static ByReply *
+send_statement(Shipment *shipment, const char *fetch)
+{
+	char *sql = psprintf(
+		"DECLARE b%u CURSOR FOR %s;%s", shipment->cursor,
+		by_shipment_sql(shipment->remote.sql, shipment->run->values), fetch);
+
+	shipment->run->received_bytes = 0;
+	shipment->is_sent = true;
+	if (!shipment->is_accepted)
+	{
+		shipment->is_accepted = true;
+		return send_with_proof(shipment, sql);
+	}
+	shipment->has_cursor = false;
+	return run(shipment, psprintf("CLOSE b%u;%s", shipment->cursor, sql));
+}
+
+static void
+fetch_batch(Shipment *shipment)
+{
+	MemoryContext caller = MemoryContextSwitchTo(shipment->batch_context);
+	const char *fetch;
+	ByReply *reply;
+
+	shipment->rows = NIL;
+	shipment->next_row = 0;
+	MemoryContextReset(shipment->batch_context);
+	fetch = psprintf("FETCH %d b%u", shipment->fetch_size, shipment->cursor);
+	reply = shipment->is_sent ? run(shipment, fetch)
+							  : send_statement(shipment, fetch);
+
+	shipment->batches++;
+	shipment->is_exhausted = true;
+	if (shipment->run->refusal == NULL)
+	{
+		shipment->has_cursor = true;
+		read_rows(shipment, reply->last);
+	}
+	shipment->run->received_bytes += reply->bytes;
+	shipment->run->has_more = !shipment->is_exhausted;
+	by_reply_release(reply);
+	MemoryContextSwitchTo(caller);
+}
+
+static TupleTableSlot *
+iterate(ForeignScanState *node)
+{
+	Shipment *shipment = node->fdw_state;
+	TupleTableSlot *slot = ExecClearTuple(node->ss.ss_ScanTupleSlot);
+
+	if (shipment->next_row == list_length(shipment->rows) &&
+		!shipment->is_exhausted)
+		fetch_batch(shipment);
+	if (shipment->next_row == list_length(shipment->rows))
+		return slot;
+	return ExecStoreHeapTuple(list_nth(shipment->rows, shipment->next_row++),
+							  slot, false);
+}
+
+/* As in postgres_fdw, a first batch is replayed. */
+static void
+rescan(ForeignScanState *node)
+{
+	Shipment *shipment = node->fdw_state;
+
+	shipment->next_row = 0;
+	if (node->ss.ps.chgParam == NULL && shipment->batches <= 1)
+		return;
+	shipment->is_sent = shipment->is_exhausted = false;
+	shipment->batches = 0;
+	shipment->rows = NIL;
+}
+
+static void
+end(ForeignScanState *node)
+{
+	const Shipment *shipment = node->fdw_state;
+
+	if (shipment->has_cursor)
+		(void) run(shipment, psprintf("CLOSE b%u", shipment->cursor));
+}
+
+bool
+by_shipment_set_fetch_size(ForeignScanState *node, int rows)
+{
+	((Shipment *) node->fdw_state)->fetch_size = rows;
+	return true;
+}
+
+/* In the place of postgres_fdw's callback.  It connects as that would. */
+void
+by_shipment_begin(ForeignScanState *node, const ByFdwPlan *remote)
+{
+	static uint32 cursors = 0;
+	const ForeignScan *scan = (ForeignScan *) node->ss.ps.plan;
+	EState *estate = node->ss.ps.state;
+	const RangeTblEntry *entry =
+		exec_rt_fetch(bms_next_member(by_scanned_relids(scan), -1), estate);
+	Shipment *shipment = palloc(sizeof(Shipment));
+	FdwRoutine *routine = makeNode(FdwRoutine);
+
+	*shipment = (Shipment){.remote = *remote,
+						   .run = by_part_run_of(estate, remote),
+						   .relation = entry->relid,
+						   .user = OidIsValid(by_scan_user(scan, entry))
+									   ? by_scan_user(scan, entry)
+									   : GetUserId(),
+						   .inputs = TupleDescGetAttInMetadata(
+							   node->ss.ss_ScanTupleSlot->tts_tupleDescriptor),
+						   .fetch_size = remote->fetch_size,
+						   .cursor = ++cursors,
+						   .batch_context = AllocSetContextCreate(
+							   estate->es_query_cxt, "bypass_yield shipment",
+							   ALLOCSET_DEFAULT_SIZES)};
+	shipment->run->conn = by_link_open(shipment->relation, shipment->user);
+	if (shipment->run->conn == NULL)
+	{
+		shipment->run->refusal = "postgres_fdw is not as expected";
+		shipment->is_exhausted = true;
+	}
+
+	*routine = *node->fdwroutine;
+	routine->IterateForeignScan = iterate;
+	routine->ReScanForeignScan = rescan;
+	routine->EndForeignScan = end;
+	node->fdwroutine = routine;
+	node->fdw_state = shipment;
+}

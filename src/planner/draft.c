@@ -1,0 +1,198 @@
+/*-------------------------------------------------------------------------
+ *
+ * draft.c
+ *	  A query as one remote statement, with what it assumes.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+
+#include "compat.h"
+#include "planner/deparse.h"
+#include "planner/draft.h"
+
+static ByPartColumn
+describe_column(const ByForeignTable *foreign, int position, AttrNumber attnum,
+				ByNeedLevel need)
+{
+	ByPartColumn column = {position, attnum, need == BY_COMPUTED};
+	Oid declaration[3];
+
+	get_atttypetypmodcoll(foreign->relation, attnum, &column.type,
+						  &column.typmod, &column.collation);
+	declaration[0] = column.type;
+	declaration[1] = (Oid) column.typmod;
+	declaration[2] = column.collation;
+	column.key = hash_bytes_extended(
+		(unsigned char *) declaration, sizeof(declaration),
+		hash_combine64(foreign->signature,
+					   by_foreign_column(foreign, attnum)->name_hash));
+	return column;
+}
+
+/* A table that is named twice counts at its first position. */
+static void
+merge_needs(const ByWriter *writer)
+{
+	for (int i = list_length(writer->tables) - 1; i > 0; i--)
+	{
+		const ByForeignTable *foreign = list_nth(writer->tables, i);
+		ByNeedLevel *needs = list_nth(writer->table_needs, i);
+		int first = 0;
+
+		while (((const ByForeignTable *) list_nth(writer->tables, first))
+				   ->relation != foreign->relation)
+			first++;
+		for (int j = 0; first < i && j < foreign->natts; j++)
+		{
+			ByNeedLevel *kept = list_nth(writer->table_needs, first);
+
+			kept[j] = Max(kept[j], needs[j]);
+			needs[j] = BY_UNREAD;
+		}
+	}
+}
+
+static size_t
+part_size(int ncolumns)
+{
+	return offsetof(ByPart, columns) + ncolumns * sizeof(ByPartColumn);
+}
+
+static ByPart *
+make_part(const ByWriter *writer, const char *sql)
+{
+	const ByForeignTable *first = linitial(writer->tables);
+	char *pattern = by_shape_pattern(sql);
+	int most_columns = 0;
+	ListCell *cell;
+	ByPart *part;
+
+	foreach(cell, writer->tables)
+		most_columns += ((const ByForeignTable *) lfirst(cell))->natts;
+	part = palloc0(part_size(most_columns));
+	part->assumptions = writer->assumptions;
+	part->uses_time_zone = writer->uses_time_zone;
+	part->may_multiply = writer->has_join;
+	part->server_key = first->login.identity;
+	part->statement_key = hash_bytes_extended(
+		(unsigned char *) pattern, (int) strlen(pattern), part->server_key);
+
+	merge_needs(writer);
+	foreach(cell, writer->tables)
+	{
+		const ByForeignTable *foreign = lfirst(cell);
+		int position = foreach_current_index(cell);
+		const ByNeedLevel *needs = list_nth(writer->table_needs, position);
+
+		for (int i = 0; i < foreign->natts; i++)
+		{
+			ByPartColumn *column = &part->columns[part->ncolumns];
+
+			if (needs[i] == BY_UNREAD)
+				continue;
+			*column = describe_column(foreign, position, (AttrNumber) (i + 1),
+									  needs[i]);
+			part->statement_key =
+				hash_combine64(part->statement_key, column->key);
+			part->ncolumns++;
+		}
+	}
+	SET_VARSIZE(part, part_size(part->ncolumns));
+	return part;
+}
+
+/*
+ * The reply's description has the type of each computed column.  If there are
+ * collations to tell, its one row has those of the columns, and then, if their
+ * order matters, what tells this remote database from a later one.  It reads
+ * no table, and takes the locks that keep all that as it is.
+ */
+static char *
+proof_sql(const ByPart *part, List *tables)
+{
+	List *outputs = NIL;
+	List *collations = NIL;
+	List *from = NIL;
+	int last_table = -1;
+
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+		const ByForeignTable *foreign = list_nth(tables, column->table);
+
+		if (!column->is_computed)
+			continue;
+		if (column->table != last_table)
+			from = lappend(from, psprintf("%s r%d", foreign->remote_name,
+										  column->table + 1));
+		last_table = column->table;
+		outputs = lappend(
+			outputs,
+			psprintf(
+				"r%d.%s", column->table + 1,
+				quote_identifier(
+					by_foreign_column(foreign, column->attnum)->remote_name)));
+		if (OidIsValid(column->collation))
+			collations = lappend(
+				collations, psprintf("to_regcollation(COLLATION FOR(%s))::oid",
+									 (char *) llast(outputs)));
+	}
+
+	if (collations == NIL && !(part->assumptions & BY_ASSUMES_COLLATIONS))
+		return outputs ? psprintf("SELECT %s FROM %s LIMIT 0;",
+								  by_join_texts(outputs, ","),
+								  by_join_texts(from, ","))
+					   : "";
+	outputs = lappend(
+		outputs, psprintf("ARRAY[%s]::oid[]", by_join_texts(collations, ",")));
+	if (part->assumptions & BY_ASSUMES_COLLATIONS)
+		outputs = lappend(
+			outputs,
+			"(SELECT concat(oid,pg_postmaster_start_time())FROM pg_database WHERE datname=current_database())");
+	if (from == NIL)
+		return psprintf("SELECT %s;", by_join_texts(outputs, ","));
+	return psprintf("SELECT %s FROM(SELECT)r LEFT JOIN %s ON false;",
+					by_join_texts(outputs, ","),
+					by_join_texts(from, " ON false LEFT JOIN "));
+}
+
+/* The query has no inputs left to lift.  The needs may be raised. */
+ByDraft
+by_draft(ByMemo *memo, Query *query, ByNeedLevel *needs)
+{
+	ByWriter writer = {.memo = memo, .write_query = by_deparse_query};
+	ByDraft draft = {.sql = by_deparse_query(&writer, query, needs)};
+
+	if (writer.tables == NIL)
+		by_refuse(&writer, "it reads no foreign table");
+
+	/* The NULLs that the join adds would be read as values of the domain. */
+	if (writer.has_outer_join && writer.hands_on_domain)
+		by_refuse(&writer, "an outer join hands on a column of a domain");
+	if (writer.obstacle)
+		return (ByDraft){writer.obstacle};
+
+	draft.part = make_part(&writer, draft.sql);
+	for (int i = 0; i < by_output_count(query); i++)
+		draft.part->noutputs += needs[i] != BY_UNREAD;
+	draft.proof_sql = proof_sql(draft.part, writer.tables);
+	draft.check_as_user = writer.check_as_user;
+	draft.tables = writer.tables;
+	draft.aliases = writer.aliases;
+	draft.values = writer.values;
+	draft.obstacle = by_part_objection(draft.part);
+	draft.is_objected = draft.obstacle != NULL;
+	return draft;
+}
+
+ByDraft
+by_draft_whole(ByMemo *memo, Query *query)
+{
+	return by_draft(memo, query,
+					by_needs_make(by_output_count(query), BY_HANDED_ON));
+}

@@ -1,0 +1,30 @@
+/*-------------------------------------------------------------------------
+ *
+ * keys.h
+ *	  Finds a local relation whose keys can narrow a remote one.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_PLANNER_KEYS_H
+#define BY_PLANNER_KEYS_H
+
+#include "nodes/pathnodes.h"
+
+/* The remote rows that matter have "remote operator local" for some local row.
+ */
+typedef struct ByKeyJoin
+{
+	RelOptInfo *source;
+	Node *local;
+	Node *remote;
+	Oid operator_id;
+	Oid collation;
+	int max_keys;
+} ByKeyJoin;
+
+extern ByKeyJoin *by_key_join_find(PlannerInfo *root, RelOptInfo *rel);
+extern Node *by_key_join_condition(const ByKeyJoin *join, Index relid,
+								   List **inputs);
+extern Path *by_key_join_path(PlannerInfo *root, const ByKeyJoin *join);
+
+#endif /* BY_PLANNER_KEYS_H */

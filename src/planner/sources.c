@@ -1,0 +1,168 @@
+/*-------------------------------------------------------------------------
+ *
+ * sources.c
+ *	  What a query reads, at all its levels.
+ *
+ *-------------------------------------------------------------------------
+ */
+#include "postgres.h"
+
+#include "catalog/pg_class.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+
+#include "compat.h"
+#include "config/foreign.h"
+#include "planner/sources.h"
+
+typedef struct Visit
+{
+	ByEntryVisitor visitor;
+	void *context;
+} Visit;
+
+typedef struct Survey
+{
+	Oid server;
+	bool reads_other;
+} Survey;
+
+bool
+by_is_foreign_table(const RangeTblEntry *entry)
+{
+	return entry->rtekind == RTE_RELATION &&
+		   entry->relkind == RELKIND_FOREIGN_TABLE;
+}
+
+static bool
+visit_node(Node *node, Visit *visit)
+{
+	ListCell *cell;
+
+	if (node == NULL)
+		return false;
+	if (!IsA(node, Query))
+		return expression_tree_walker(node, visit_node, visit);
+
+	foreach(cell, ((Query *) node)->rtable)
+	{
+		if (OidIsValid(lfirst_node(RangeTblEntry, cell)->relid))
+			visit->visitor((Query *) node, lfirst(cell), visit->context);
+	}
+	return query_tree_walker((Query *) node, visit_node, visit,
+							 QTW_IGNORE_JOINALIASES);
+}
+
+/* Views too, whose entries stay for their privileges. */
+void
+by_visit_relations(Query *query, ByEntryVisitor visitor, void *context)
+{
+	(void) visit_node((Node *) query, &(Visit){visitor, context});
+}
+
+/* That of the first foreign table outside of sublinks, if any. */
+Oid
+by_main_server(const Query *query)
+{
+	Oid server = InvalidOid;
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach(cell, query->rtable)
+	{
+		const RangeTblEntry *entry = lfirst(cell);
+
+		if (by_is_foreign_table(entry))
+			server = by_server_of(entry->relid);
+		else if (entry->rtekind == RTE_SUBQUERY)
+			server = by_main_server(entry->subquery);
+		if (OidIsValid(server))
+			return server;
+	}
+	foreach(cell, query->cteList)
+	{
+		if (!OidIsValid(server))
+			server = by_main_server(
+				(Query *) lfirst_node(CommonTableExpr, cell)->ctequery);
+	}
+	return server;
+}
+
+static void
+note_server(Query *query, RangeTblEntry *entry, void *context)
+{
+	Survey *survey = context;
+
+	if (entry->rtekind == RTE_RELATION && entry->relkind != RELKIND_VIEW &&
+		(!by_is_foreign_table(entry) ||
+		 by_server_of(entry->relid) != survey->server))
+		survey->reads_other = true;
+}
+
+bool
+by_reads_only(Query *query, Oid server)
+{
+	Survey survey = {server};
+
+	by_visit_relations(query, note_server, &survey);
+	return !survey.reads_other;
+}
+
+/* The depth counts the queries that the walk has entered. */
+static bool
+refers_above(Node *node, Index *depth)
+{
+	bool refers;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var))
+		return ((Var *) node)->varlevelsup >= *depth;
+	if (IsA(node, RangeTblEntry))
+		return ((RangeTblEntry *) node)->rtekind == RTE_CTE &&
+			   ((RangeTblEntry *) node)->ctelevelsup >= *depth;
+	if (!IsA(node, Query))
+		return expression_tree_walker(node, refers_above, depth);
+	(*depth)++;
+	refers = query_tree_walker((Query *) node, refers_above, depth,
+							   QTW_EXAMINE_RTES_BEFORE);
+	(*depth)--;
+	return refers;
+}
+
+/* To a column or a CTE of a query that is not within the node. */
+bool
+by_refers_outside(Node *node)
+{
+	Index depth = 0;
+
+	return refers_above(node, &depth);
+}
+
+/* Of a foreign table.  It requires no privilege. */
+RangeTblEntry *
+by_relation_entry(Oid relation, Alias *names)
+{
+	RangeTblEntry *entry = makeNode(RangeTblEntry);
+
+	entry->rtekind = RTE_RELATION;
+	entry->relid = relation;
+	entry->relkind = RELKIND_FOREIGN_TABLE;
+	entry->rellockmode = AccessShareLock;
+	entry->alias = makeAlias(names->aliasname, NIL);
+	entry->eref = names;
+	entry->inFromCl = true;
+	return entry;
+}
+
+/* Appends a copy of the entry, with the privileges that it requires. */
+void
+by_keep_relation(Query *to, Query *from, RangeTblEntry *entry)
+{
+	RangeTblEntry *copy = makeNode(RangeTblEntry);
+
+	*copy = *entry;
+	to->rtable = lappend(to->rtable, copy);
+	by_carry_permission(to, from, copy);
+}

@@ -1,0 +1,14 @@
+/*-------------------------------------------------------------------------
+ *
+ * spelling.h
+ *	  Values and types as the remote's parser reads them.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_STATEMENT_SPELLING_H
+#define BY_STATEMENT_SPELLING_H
+
+extern char *by_spell_value(Oid type, Datum value, bool isnull);
+extern char *by_spell_type(Oid type, int32 typmod);
+
+#endif /* BY_STATEMENT_SPELLING_H */
