@@ -20,6 +20,7 @@
 #include "optimizer/optimizer.h"
 #include "parser/parse_coerce.h"
 #include "parser/parsetree.h"
+#include "rewrite/rewriteManip.h"
 
 #include "compat.h"
 #include "planner/deparse.h"
@@ -231,13 +232,16 @@ deparse_from(ByWriter *writer, List *items)
 static char *
 deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
 {
+	const Query *query = writer->scope->query;
 	const TargetEntry *target =
-		get_sortgroupref_tle(reference, writer->scope->query->targetList);
+		get_sortgroupref_tle(reference, query->targetList);
 	Node *key = (Node *) target->expr;
+	bool is_grouped =
+		get_sortgroupref_clause_noerr(reference, query->groupClause) != NULL;
 	int position = 0;
 	char *text;
 
-	if (writer->scope->query->groupingSets && !contain_var_clause(key))
+	if (is_grouped && query->groupingSets && !contain_var_clause(key))
 		return by_refuse(writer,
 						 "the query has grouping sets and a constant key");
 	if (!target->resjunk && needs[target->resno - 1] != BY_UNREAD)
@@ -246,6 +250,13 @@ deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
 			position += needs[i] != BY_UNREAD;
 		return psprintf("%d", position);
 	}
+
+	/* Its aliases would differ in each clause, and so not match. */
+	if ((is_grouped ||
+		 get_sortgroupref_clause_noerr(reference, query->distinctClause)) &&
+		checkExprHasSubLink(key))
+		return by_refuse(writer,
+						 "a key of GROUP BY or DISTINCT ON has a subquery");
 	text = by_deparse_expr(writer, key);
 
 	/* A bare constant would be read as a position. */
