@@ -167,4 +167,18 @@ cmp_ok(
 	0.01 * $tally->{queries},
 	'few differences are excused');
 
+for my $route (qw(cold warm))
+{
+	cmp_ok(
+		$tally->{"with a $route part"},
+		'>',
+		0.5 * $tally->{explained},
+		"most plans have a part when the tables are $route");
+}
+cmp_ok(
+	$tally->{fallbacks} // 0,
+	'<',
+	0.1 * $tally->{queries},
+	'few parts fall back');
+
 done_testing();

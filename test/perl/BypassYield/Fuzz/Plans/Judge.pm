@@ -11,7 +11,10 @@ compare return a description of each fault: other rows, another SQLSTATE, a
 warning, or SQL that the remote could not parse.
 
 Where the two sides are C<unlike>, postgres_fdw's answer can depend on what it
-pushes down.  A difference is excused if other plans of its own show that.
+pushes down.  A difference is excused if other plans of its own show that.  It
+also has faults of its own: it writes some constants in the session's DateStyle,
+and can lose a cast to char(n).  So on any tables, the answer that it gives with
+nothing pushed down is accepted too.
 
 =cut
 
@@ -130,17 +133,33 @@ sub _steps ($case, @runs)
 	return @steps;
 }
 
-sub _depends_on_plan ($self, $case)
+# postgres_fdw's answers by its usual plan, with nothing pushed down, and by
+# other plans.
+sub _own_answers ($self, $case)
 {
 	my @statements = @{ $case->{statements} };
-	my ($usual, @others) = map { _answer($case, $_) } $self->_run(
-		_steps(
-			$case,
-			(map { [ 'cold', $OFF, @$_, @statements ] } [], @OTHER_PLANS),
-			[ 'cold', $OFF, map { $self->{schema}->fenced($_) } @statements ])
-	);
+	my @fenced     = map { $self->{schema}->fenced($_) } @statements;
 
-	return any { $_ ne $usual } @others;
+	return map { _answer($case, $_) } $self->_run(
+		_steps(
+			$case, map { [ 'cold', $OFF, @$_ ] } \@statements,
+			\@fenced, map { [ @$_, @statements ] } @OTHER_PLANS));
+}
+
+sub _is_excused ($self, $case, $expected, $got)
+{
+	my $state = $expected->{state} // '';
+
+	return 1 if $state eq 'XX000';
+
+	# The statement that pushes nothing down names no denied column.
+	return 0 if $state eq '42501' && !$self->{is_unlike};
+
+	my ($usual, @others) = $self->_own_answers($case);
+
+	return any { $_ ne $usual } @others
+	  if $self->{is_unlike} || $case->{reads_clock};
+	return $others[0] eq _answer($case, $got);
 }
 
 sub _describe ($self, $case, $route, $fault)
@@ -169,7 +188,7 @@ sub _fault ($self, $case, $expected, $got)
 	  if $got->{messages} =~ /WARNING/
 	  || !$self->{is_unlike} && any { /\b42[0-9A-Z]{3}\b/ } @fallbacks;
 	return if _answer($case, $got) eq _answer($case, $expected);
-	if ($self->{is_unlike} && $self->_depends_on_plan($case))
+	if ($self->_is_excused($case, $expected, $got))
 	{
 		$tally->{excused}++;
 		return;

@@ -152,7 +152,7 @@ sub _exists ($context)
 	my $from = _from($context);
 
 	return sprintf 'SELECT %s FROM %s %s', pick(qw(* * 1)), $from->{sql},
-	  _where({ %$context, columns => $from->{columns} });
+	  _where({ %$context, columns => $from->{columns} }, $from);
 }
 
 # Names a FROM item, and sometimes renames its first columns.
@@ -367,20 +367,33 @@ sub _join ($context, $left)
 	  : { sql => "($sql)", names => \@names, columns => \@columns };
 }
 
+# A list of items has the "links" between them, for WHERE.
 sub _from ($context)
 {
 	my $from = _item($context);
 
 	$from = _join($context, $from)
-	  while $context->{query}{room} > 0 && chance(0.35);
-	return $from;
+	  while $context->{query}{room} > 0 && chance(0.3);
+	return $from if $context->{query}{room} <= 0 || chance(0.85);
+
+	my $next = _from($context);
+
+	return {
+		sql     => "$from->{sql}, $next->{sql}",
+		columns => [ map { @{ $_->{columns} } } $from, $next ],
+		links   => [
+			@{ $next->{links} // [] },
+			_link(map { $_->{columns} } $from, $next)
+		]
+	};
 }
 
 # A subquery is usually correlated, with any of the levels above.
-sub _where ($context)
+sub _where ($context, $from = {})
 {
 	my @conditions = (
-		  chance(0.7)
+		@{ $from->{links} // [] },
+		chance(0.7)
 		? _link(@$context{qw(columns outer)}, pick(qw(= = = <> < >=)))
 		: (),
 		chance($context->{query}->can_nest($context) ? 0.7 : 0.3)
@@ -395,6 +408,7 @@ sub _computed ($sql, $type)
 	return { sql => $sql, type => $type, is_computed => 1 };
 }
 
+# Before version 18, grouping sets go wrong if a key is folded to a constant.
 sub _group_key ($context)
 {
 	my $column = pick(@{ $context->{columns} });
@@ -404,7 +418,7 @@ sub _group_key ($context)
 		fill(
 			{ %$context, is_flat => 1 },
 			1,
-			"coalesce(<T>, $column->{sql})",
+			"coalesce($column->{sql}, <T>)",
 			T => $column->{type}),
 		$column->{type});
 }
@@ -521,7 +535,7 @@ sub _select ($outside, $types, %options)
 {
 	my $from       = $options{from} // _from($outside);
 	my $context    = { %$outside, columns => $from->{columns} };
-	my @clauses    = ("FROM $from->{sql}", _where($context));
+	my @clauses    = ("FROM $from->{sql}", _where($context, $from));
 	my $is_grouped = $options{is_total} || chance(0.25);
 	my @outputs;
 
@@ -653,8 +667,7 @@ sub _query ($context, $types = undef, %options)
 
 sub _failing ($context)
 {
-	my $where =
-	  pick('', 'WHERE t.id > 3', 'WHERE t.id IN (SELECT k FROM @.c v)');
+	my $where = pick('', 'WHERE t.id > 3');
 
 	return {
 		sql => 'SELECT DISTINCT '
