@@ -98,11 +98,12 @@ by_meter_open(ByMeter *meter)
 {
 	const ByRoute *route = meter->route;
 
-	/* The reply to a proof is about as long as the question. */
+	/* The reply to a proof is about half as long as the question. */
 	if (meter->run)
 		meter->record.yield_bytes +=
 			meter->run->key_bytes +
-			(meter->is_used ? 0 : 2 * (int64) strlen(meter->run->proof_sql));
+			(meter->is_used ? 0
+							: (int64) strlen(meter->run->proof_sql) * 3 / 2);
 	meter->is_used = meter->is_open = true;
 	meter->record.yield_bytes +=
 		CURSOR_BYTES + (int64) strlen(route->remote.sql) +

@@ -27,6 +27,7 @@ typedef enum Position
 {
 	AT_TOP,
 	IN_FROM,
+	GATHERED,
 	IN_APPEND,
 	IN_EXISTS,
 	ELSEWHERE
@@ -61,11 +62,15 @@ reads_one_item(const Query *query)
 
 /*
  * A correlated query would be sent for each outer row, where the planner might
- * have made a join.  postgres_fdw can run the branches of an append at once.
+ * have made a join.  The branches of an append move no more apart, and can
+ * then hit one by one, or be run at once by postgres_fdw.
  */
 static bool
 is_worth_shipping(Query *query, Position position, const ByReach *reach)
 {
+	if (query->setOperations && by_only_appends(query->setOperations) &&
+		!query->limitCount && !query->cteList)
+		return false;
 	if (position == AT_TOP)
 		return true;
 	if ((position == IN_EXISTS || (position != ELSEWHERE && is_flat(query))) &&
@@ -112,8 +117,9 @@ note_obstacle(Query *query, RangeTblEntry *entry, void *context)
 /*
  * If postgres_fdw may ship what we cannot, or the remote is known to differ,
  * taking the tables from postgres_fdw could change the answer or move more.
+ * Otherwise, returns whether the items of its FROM clause are left to try.
  */
-static void
+static bool
 ship_what_can_be(ByPlanning *planning, Query *query, Position position)
 {
 	ByReach reach = by_fdw_reach(by_planning_memo(planning), query);
@@ -122,20 +128,16 @@ ship_what_can_be(ByPlanning *planning, Query *query, Position position)
 	bool is_objected;
 
 	if (!is_worth_shipping(query, position, &reach))
-	{
-		if (!reach.is_within || by_refers_outside((Node *) query))
-			by_gather_remote_items(planning, query);
-		return;
-	}
+		return !reach.is_within || by_refers_outside((Node *) query);
 
 	draft = try_to_ship(planning, query, by_peel_nothing(query), false);
 	if (draft.obstacle == NULL)
-		return;
+		return false;
 	by_visit_relations(query, note_obstacle,
 					   &(Note){planning, draft.obstacle});
 	is_objected = draft.is_objected;
 	if (reach.is_within && (is_objected || reach.reduces))
-		return;
+		return false;
 
 	for (int with_order = 0; with_order <= 1; with_order++)
 	{
@@ -143,11 +145,10 @@ ship_what_can_be(ByPlanning *planning, Query *query, Position position)
 			continue;
 		draft = try_to_ship(planning, query, peeled, with_order);
 		if (draft.obstacle == NULL)
-			return;
+			return false;
 		is_objected |= draft.is_objected;
 	}
-	if (!is_objected && !reach.is_within)
-		by_gather_remote_items(planning, query);
+	return !is_objected && !reach.is_within;
 }
 
 static bool
@@ -163,14 +164,25 @@ carve_sublinks(Node *node, ByPlanning *planning)
 	return expression_tree_walker(node, carve_sublinks, planning);
 }
 
+static Position
+position_within(const Query *query)
+{
+	if (query->commandType == CMD_INSERT)
+		return AT_TOP;
+	return query->setOperations ? IN_APPEND : IN_FROM;
+}
+
 static void
 carve_query(ByPlanning *planning, Query *query, Position position)
 {
+	int nentries = list_length(query->rtable);
 	ListCell *cell;
 
 	check_stack_depth();
-	if (query->commandType == CMD_SELECT && OidIsValid(by_main_server(query)))
-		ship_what_can_be(planning, query, position);
+	if (query->commandType == CMD_SELECT &&
+		OidIsValid(by_main_server(query)) &&
+		ship_what_can_be(planning, query, position) && position != GATHERED)
+		by_gather_remote_items(planning, query);
 
 	foreach(cell, query->cteList)
 		carve_query(planning,
@@ -182,9 +194,9 @@ carve_query(ByPlanning *planning, Query *query, Position position)
 
 		if (entry->rtekind == RTE_SUBQUERY)
 			carve_query(planning, entry->subquery,
-						query->commandType == CMD_INSERT ? AT_TOP
-						: query->setOperations			 ? IN_APPEND
-														 : IN_FROM);
+						foreach_current_index(cell) < nentries
+							? position_within(query)
+							: GATHERED);
 	}
 	if (query->hasSubLinks)
 		(void) query_tree_walker(query, carve_sublinks, planning,

@@ -25,6 +25,7 @@
 #include "compat.h"
 #include "planner/deparse.h"
 #include "planner/deparse_expr.h"
+#include "planner/sources.h"
 #include "statement/spelling.h"
 
 static char *deparse_from_item(ByWriter *writer, Node *item);
@@ -379,16 +380,6 @@ deparse_select(ByWriter *writer, const Query *query, const ByNeedLevel *needs)
 					grouping, having);
 }
 
-static bool
-only_appends(const Node *node)
-{
-	const SetOperationStmt *operation = (const SetOperationStmt *) node;
-
-	return IsA(node, RangeTblRef) ||
-		   (operation->op == SETOP_UNION && operation->all &&
-			only_appends(operation->larg) && only_appends(operation->rarg));
-}
-
 /* The casts to the common type are not in the tree, and may need a setting. */
 static void
 expect_plain_casts(ByWriter *writer, const Query *branch,
@@ -499,7 +490,7 @@ settle_needs(const Query *query, ByNeedLevel *needs)
 	int count = by_output_count(query);
 
 	if ((query->distinctClause && !query->hasDistinctOn) ||
-		(query->setOperations && !only_appends(query->setOperations)))
+		(query->setOperations && !by_only_appends(query->setOperations)))
 		raise_needs(needs, count, BY_COMPUTED);
 	for (int i = 0; i < count; i++)
 	{

@@ -278,7 +278,7 @@ find_groups(ByPlanning *planning, Query *query, Domain *domain)
 	return groups;
 }
 
-/* The members' entries stay, and nothing reads them. */
+/* Empty entries hold the members' places. */
 static void
 move_group(Query *query, Domain *domain, const Gathering *group)
 {
@@ -300,11 +300,10 @@ move_group(Query *query, Domain *domain, const Gathering *group)
 		list_difference_ptr(domain->conditions, group->conditions);
 	for (int member = -1;
 		 (member = bms_next_member(group->members, member)) >= 0;)
-	{
-		RangeTblEntry *left_behind = rt_fetch(member, query->rtable);
-
-		left_behind->subquery = copyObject(left_behind->subquery);
-	}
+		*rt_fetch(member, query->rtable) =
+			(RangeTblEntry){.type = T_RangeTblEntry,
+							.rtekind = RTE_RESULT,
+							.eref = makeAlias("moved", NIL)};
 
 	(void) walk_columns((Node *) domain->conditions, &walk);
 	(void) query_tree_walker(query, walk_columns, &walk, 0);

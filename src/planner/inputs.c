@@ -56,6 +56,18 @@ make_input(Node *node, Lift *lift)
 	return (Node *) parameter;
 }
 
+/* The remote can plan with a value, which it cannot with a sublink. */
+static bool
+is_computed_here(SubLink *link, Oid server)
+{
+	Query *query = castNode(Query, link->subselect);
+
+	return link->testexpr == NULL &&
+		   (by_main_server(query) != server ||
+			!by_reads_only(query, server)) &&
+		   !by_refers_outside((Node *) link);
+}
+
 static bool
 is_input(Node *node, const Lift *lift)
 {
@@ -71,10 +83,7 @@ is_input(Node *node, const Lift *lift)
 			return ((Param *) node)->paramkind == PARAM_EXTERN ||
 				   ((Param *) node)->paramkind == PARAM_EXEC;
 		case T_SubLink:
-			return ((SubLink *) node)->testexpr == NULL &&
-				   !by_reads_only((Query *) ((SubLink *) node)->subselect,
-								  lift->server) &&
-				   !by_refers_outside(node);
+			return is_computed_here((SubLink *) node, lift->server);
 		default:
 			return false;
 	}

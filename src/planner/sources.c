@@ -47,7 +47,7 @@ visit_node(Node *node, Visit *visit)
 
 	foreach(cell, ((Query *) node)->rtable)
 	{
-		if (OidIsValid(lfirst_node(RangeTblEntry, cell)->relid))
+		if (lfirst_node(RangeTblEntry, cell)->rellockmode != NoLock)
 			visit->visitor((Query *) node, lfirst(cell), visit->context);
 	}
 	return query_tree_walker((Query *) node, visit_node, visit,
@@ -138,6 +138,18 @@ by_refers_outside(Node *node)
 	Index depth = 0;
 
 	return refers_above(node, &depth);
+}
+
+/* Of a tree of set operations: is it all UNION ALL? */
+bool
+by_only_appends(const Node *node)
+{
+	const SetOperationStmt *operation = (const SetOperationStmt *) node;
+
+	return IsA(node, RangeTblRef) ||
+		   (operation->op == SETOP_UNION && operation->all &&
+			by_only_appends(operation->larg) &&
+			by_only_appends(operation->rarg));
 }
 
 /* Of a foreign table.  It requires no privilege. */

@@ -35,7 +35,7 @@ subtest 'temp_file_limit' => sub {
 	my $sorted = 'SELECT id, s FROM t ORDER BY s OFFSET 1';
 	my $digest = "SELECT sum(hashtext(s)) FROM ($sorted) o";
 	my $own_sort =
-	  "SELECT id FROM ($sorted) o WHERE id <= %d ORDER BY -id OFFSET 1 LIMIT ALL";
+	  "SELECT id FROM ($sorted) o WHERE id <= %d ORDER BY random() * 0 - id OFFSET 1 LIMIT ALL";
 
 	for my $workers ('SET max_parallel_workers_per_gather = 0', $WORKERS)
 	{

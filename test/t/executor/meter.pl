@@ -25,8 +25,11 @@ my %scans = (
 	'an aggregate' => 'SELECT count(*), max(x) FROM t',
 	'no columns'   => 'SELECT 1 FROM t',
 	'a join'       => 'SELECT a.s, b.x FROM t a JOIN t b ON a.id = b.id + 1',
-	'a local filter' =>
-	  q{SELECT id FROM t WHERE at > now() + interval '1 day'},
+	'a local filter' => 'SELECT id FROM t WHERE x + random() < 0',
+	'a small part'   => 'SELECT DISTINCT id % 3 FROM t',
+	'a sorted part'  => 'SELECT DISTINCT left(s, 2) FROM t ORDER BY 1',
+	'a value'        => q{SELECT id FROM t WHERE at > now() + interval '1 day'},
+	'local keys'     => 'SELECT s FROM keys JOIN t ON id = k',
 	'an early end'  => 'SELECT id, s FROM t WHERE random() < 2 LIMIT 1',
 	'parameters'    => 'SELECT (SELECT s FROM t WHERE id = k) FROM keys',
 	'replayed rows' =>
@@ -34,7 +37,7 @@ my %scans = (
 	'a repeated scan' =>
 	  'SELECT (SELECT count(*) FROM t WHERE id < 300 AND x + random() * 0 < k) FROM keys',
 	'an error midway' =>
-	  'SELECT 1 / (id - 2500 + (random() * 0)::int) FROM t',);
+	  'SELECT 1 / (id - 98 + (random() * 0)::int) FROM t',);
 
 my $session = $pair->session;
 
@@ -52,16 +55,19 @@ sub near ($got, $expected, $name)
 	  || diag "counted $got, measured $expected";
 }
 
-$session->sql('SET bypass_yield.enabled = off; SELECT count(*) FROM t');
+$session->sql(q{SELECT bypass_yield.configure('t', cache => 'never')});
 my %link_bytes;
 for my $name (sort keys %scans)
 {
+	# A first run may ask the remote for estimates.
+	$session->attempt($scans{$name});
+
 	my ($bytes, $link) = counted('bypass_bytes', $scans{$name});
 	$link_bytes{$name} = $link->{bytes};
 	near($bytes, $link->{bytes}, "bypass with $name");
 }
 
-$session->sql('RESET bypass_yield.enabled');
+$session->sql(q{SELECT bypass_yield.configure('t', cache => 'auto')});
 my ($load_bytes, $load) =
   counted('load_bytes', q{SELECT bypass_yield.load('t')});
 near($load_bytes, $load->{bytes}, 'a load');

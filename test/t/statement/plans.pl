@@ -97,11 +97,13 @@ subtest 'parameters, rescans and subplans' => sub {
 	plan_hits_ok(
 		'SELECT (SELECT max(s) FROM a WHERE k = nullif(v, 3)) FROM near',
 		qr/SubPlan/);
+	$local->sql('SET bypass_yield.pushdown = off');
 	plan_hits_ok('SELECT s FROM a WHERE id = (SELECT min(id) FROM b)',
 		qr/InitPlan/);
 	plan_hits_ok(<<~'EOF', qr/Recursive Union/);
 		WITH RECURSIVE r(n) AS (SELECT 1 UNION SELECT id FROM r JOIN a ON id = n * 2) TABLE r
 		EOF
+	$local->sql('RESET ALL');
 	$local->hits_ok(
 		'SELECT v, l.* FROM near, LATERAL (SELECT s FROM a WHERE id > v ORDER BY id LIMIT v) l',
 		'WITH w AS MATERIALIZED (TABLE b) SELECT * FROM w x JOIN w y USING (id)'
@@ -199,11 +201,8 @@ subtest 'a scan that ends early' => sub {
 subtest 'a filter that is not pushed down' => sub {
 	my $all = rise(hit_bytes => 'SELECT t FROM a');
 
-	is( rise(
-			hit_bytes =>
-			  q{SELECT t FROM a WHERE t > now() - interval '1 hour'}),
-		$all,
-		'leaves the yield at every row');
+	is(rise(hit_bytes => 'SELECT t FROM a WHERE t > clock_timestamp()'),
+		$all, 'leaves the yield at every row');
 	cmp_ok(
 		$all, '>',
 		500 * length '2000-01-01 00:00:00+00',

@@ -101,6 +101,7 @@ subtest 'remote C, local en_US' => sub {
 		CREATE TABLE letters AS SELECT unnest('{a,B,c,D}'::text[]) AS s;
 		CREATE INDEX ON letters (s);
 		SET enable_hashjoin = off; SET enable_nestloop = off; SET enable_sort = off;
+		SET bypass_yield.pushdown = off;
 		EOF
 	like(
 		$local->sql("EXPLAIN (VERBOSE) $join"),

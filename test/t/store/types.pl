@@ -278,8 +278,7 @@ subtest 'values that only the remote type allows' => sub {
 	$local->fails_ok('SELECT s FROM odd',              '22001');
 	$local->fails_ok('SELECT v FROM odd WHERE id = 2', '23514');
 	$local->fails_ok('SELECT v FROM odd WHERE id = 3', '23502');
-	$local->fails_ok('SELECT e FROM (SELECT e FROM odd OFFSET 0) o LIMIT 1',
-		'22P02');
+	$local->fails_ok('SELECT e FROM odd WHERE random() < 2 LIMIT 1', '22P02');
 
 	$remote->sql(q{ALTER TYPE mood RENAME VALUE 'ok' TO 'fine'});
 	$local->load('loose');
