@@ -152,6 +152,9 @@ sub _is_excused ($self, $case, $expected, $got)
 
 	return 1 if $state eq 'XX000';
 
+	# Another plan may never start the scan that the remote cannot parse.
+	return 1 if $state eq '42883' && $self->{is_unlike} && !$got->{state};
+
 	# The statement that pushes nothing down names no denied column.
 	return 0 if $state eq '42501' && !$self->{is_unlike};
 
