@@ -16,11 +16,16 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/xact.h"
 #include "jit/jit.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/planner.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+#include "utils/timestamp.h"
 
 #include "compat.h"
 #include "executor/consumer.h"
@@ -33,7 +38,7 @@
 /* Some dozens of rows by an index, or some thousands in sequence. */
 #define CHEAP_COST 150.0
 
-/* A shape whose other literals keep changing is given up on. */
+/* A statement whose other literals or values keep changing is given up on. */
 #define MAX_TEMPLATE_TRIES 8
 
 /* The default of jit_above_cost, which the remote is taken to have. */
@@ -260,10 +265,71 @@ by_local_plan_keys(const ByRoute *route, const ByTemplate *template)
 	return keys;
 }
 
+/*
+ * An instant is mostly derived from now(), and differs a little each time. The
+ * planner uses it for its estimates, and the plan is right for any other.
+ */
+static ParamListInfo
+with_instants_as_estimates(ParamListInfo parameters)
+{
+	ParamListInfo copy = copyParamList(parameters);
+
+	for (int i = 0; i < copy->numParams; i++)
+	{
+		if (copy->params[i].ptype == TIMESTAMPTZOID)
+			copy->params[i].pflags = 0;
+	}
+	return copy;
+}
+
+static bool
+are_alike(ParamListInfo a, ParamListInfo b)
+{
+	for (int i = 0; i < a->numParams; i++)
+	{
+		const ParamExternData *x = &a->params[i];
+		const ParamExternData *y = &b->params[i];
+		int16 length;
+		bool by_value;
+
+		if (x->isnull != y->isnull)
+			return false;
+		get_typlenbyval(x->ptype, &length, &by_value);
+		if (!x->isnull &&
+			(x->ptype == TIMESTAMPTZOID
+				 ? fabs((double) DatumGetTimestampTz(x->value) -
+						(double) DatumGetTimestampTz(y->value)) >
+					   USECS_PER_MINUTE
+				 : !datumIsEqual(x->value, y->value, by_value, length)))
+			return false;
+	}
+	return true;
+}
+
 PlannedStmt *
 by_local_plan_with_values(const ByRoute *route, ParamListInfo parameters)
 {
-	return make_plan(route, parameters, false).statement;
+	ByLocalPlan *kept = unconstify(ByLocalPlan *, find_own_plan(route));
+	PlannedStmt *statement;
+
+	if (kept && kept->tailored && are_alike(kept->tailored_to, parameters))
+	{
+		kept->untaken_tailorings = 0;
+		return kept->tailored;
+	}
+
+	statement = make_plan(route, with_instants_as_estimates(parameters), false)
+					.statement;
+	if (kept && kept->untaken_tailorings++ < MAX_TEMPLATE_TRIES)
+	{
+		MemoryContext caller =
+			MemoryContextSwitchTo(by_memo_context(route->memo));
+
+		kept->tailored = copyObject(statement);
+		kept->tailored_to = copyParamList(parameters);
+		MemoryContextSwitchTo(caller);
+	}
+	return statement;
 }
 
 /*

@@ -170,15 +170,17 @@ would_widen_locks(const ByRoute *route, const ByEvidence *evidence)
 		   plan->subplans != NIL || reads_by_index(plan->planTree);
 }
 
+/* A part reads much to return little by its nature, and so gets no trial. */
 static ByCause
-cause_from_timing(const ByTiming *timing)
+cause_from_timing(const ByTiming *timing, bool is_part)
 {
 	if (!is_far_slower(timing->hit, timing->bypass))
 		return BY_CAUSE_NONE;
 	if (timing->bypass.bytes > 0 &&
 		timing->bypassed_ms < RETRY_FACTOR * timing->hit.ms)
 		return BY_CAUSE_SLOW_HIT;
-	if (timing->bypass.bytes == 0 && timing->selective_ms >= TRIAL_AFTER_MS &&
+	if (!is_part && timing->bypass.bytes == 0 &&
+		timing->selective_ms >= TRIAL_AFTER_MS &&
 		timing->bytes <= TRIAL_MAX_BYTES)
 		return BY_CAUSE_TRIAL;
 	return BY_CAUSE_NONE;
@@ -188,7 +190,8 @@ cause_from_timing(const ByTiming *timing)
 bool
 by_estimate_prefers_remote(ByRoute *route, const ByEvidence *evidence)
 {
-	ByCause timed = cause_from_timing(&evidence->timing);
+	ByCause timed =
+		cause_from_timing(&evidence->timing, route->shape->is_part);
 
 	if (would_widen_locks(route, evidence))
 		by_route_bypass(route, BY_CAUSE_SERIALIZABLE,

@@ -119,7 +119,6 @@ by_keys_next_batch(ByKeys *keys, int64 *bytes)
 {
 	int first = keys->next;
 
-	keys->batches++;
 	for (*bytes = 0; keys->next < keys->count && *bytes < BATCH_BYTES;
 		 keys->next++)
 		*bytes += key_bytes(keys, keys->keys[keys->next]);

@@ -19,7 +19,6 @@ typedef struct ByKeys
 	Datum *keys;
 	int count;
 	int next;
-	int batches; /* so far */
 } ByKeys;
 
 extern ByKeys *by_keys_collect(PlanState *source, int max_keys,

@@ -23,6 +23,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
+#include "utils/tuplestore.h"
 
 #include "compat.h"
 #include "executor/hit.h"
@@ -52,6 +53,11 @@ typedef struct PartScan
 	ExprContext *value_context;
 	ByKeys *keys; /* NULL if none are sent */
 
+	/* Rows that are wanted again are kept, as a Materialize node would. */
+	Tuplestorestate *store;
+	TupleTableSlot *store_slot;
+
+	bool is_exhausted;
 	bool is_started; /* with the present inputs */
 	bool has_run;
 	bool has_returned; /* a row, or the end of them */
@@ -86,6 +92,19 @@ fall_back(PartScan *part, const char *cause)
 }
 
 static void
+create_store(PartScan *part)
+{
+	EState *estate = part->node.ss.ps.state;
+	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
+
+	part->store = tuplestore_begin_heap(false, false, work_mem);
+	part->store_slot = ExecInitExtraTupleSlot(
+		estate, part->node.ss.ss_ScanTupleSlot->tts_tupleDescriptor,
+		&TTSOpsMinimalTuple);
+	MemoryContextSwitchTo(caller);
+}
+
+static void
 begin(CustomScanState *node, EState *estate, int eflags)
 {
 	PartScan *part = (PartScan *) node;
@@ -104,6 +123,9 @@ begin(CustomScanState *node, EState *estate, int eflags)
 	part->input_context = CreateExprContext(estate);
 	part->value_context = CreateExprContext(estate);
 	part->value_context->ecxt_param_list_info = part->inputs;
+
+	if (eflags & EXEC_FLAG_REWIND)
+		create_store(part);
 
 	/* Starting the scan could connect. */
 	objection = by_part_objection(part->remote.part);
@@ -287,12 +309,10 @@ next_scanned_row(PartScan *part)
 	return row;
 }
 
+/* NULL after the last. */
 static TupleTableSlot *
-next_row(ScanState *node)
+next_new_row(PartScan *part)
 {
-	PartScan *part = (PartScan *) node;
-	TupleTableSlot *slot = ExecClearTuple(node->ss_ScanTupleSlot);
-	int natts = slot->tts_tupleDescriptor->natts;
 	TupleTableSlot *row = NULL;
 
 	if (unlikely(!part->is_started))
@@ -305,13 +325,32 @@ next_row(ScanState *node)
 			by_fallback_start(&part->fallback, part->inputs);
 		row = by_fallback_next(&part->fallback);
 	}
-	if (TupIsNull(row))
+	part->is_exhausted = TupIsNull(row);
+	return part->is_exhausted ? NULL : row;
+}
+
+static TupleTableSlot *
+next_row(ScanState *node)
+{
+	PartScan *part = (PartScan *) node;
+	TupleTableSlot *slot = ExecClearTuple(node->ss_ScanTupleSlot);
+	int natts = slot->tts_tupleDescriptor->natts;
+	bool is_replay =
+		part->store &&
+		tuplestore_gettupleslot(part->store, true, false, part->store_slot);
+	TupleTableSlot *row = part->store_slot;
+
+	if (!is_replay &&
+		(part->is_exhausted || (row = next_new_row(part)) == NULL))
 		return slot;
 
 	slot_getsomeattrs(row, natts);
 	memcpy(slot->tts_values, row->tts_values, natts * sizeof(Datum));
 	memcpy(slot->tts_isnull, row->tts_isnull, natts * sizeof(bool));
-	return ExecStoreVirtualTuple(slot);
+	ExecStoreVirtualTuple(slot);
+	if (part->store && !is_replay)
+		tuplestore_puttupleslot(part->store, slot);
+	return slot;
 }
 
 /* A statement that locks or changes rows has no parts. */
@@ -331,21 +370,22 @@ static void
 rescan(CustomScanState *node)
 {
 	PartScan *part = (PartScan *) node;
-	bool has_one_batch = part->keys == NULL || part->keys->batches <= 1;
 
 	ExecScanReScan(&node->ss);
+	if (node->ss.ps.chgParam == NULL && part->store)
+	{
+		tuplestore_rescan(part->store);
+		return;
+	}
+
+	if (part->store)
+		tuplestore_clear(part->store);
+	else if (node->ss.ps.chgParam == NULL && part->is_started)
+		create_store(part);
 	if (node->ss.ps.chgParam && part->key_source)
 		UpdateChangedParamSet(part->key_source, node->ss.ps.chgParam);
-	if (node->ss.ps.chgParam ||
-		(part->fallback_cause == NULL && !has_one_batch))
-	{
-		by_fallback_stop(&part->fallback);
-		part->is_started = false;
-	}
-	else if (part->fallback.running)
-		ExecutorRewind(part->fallback.running);
-	else if (part->is_started && part->fallback_cause == NULL)
-		ExecReScan(part->scan);
+	by_fallback_stop(&part->fallback);
+	part->is_started = part->is_exhausted = false;
 }
 
 static void
@@ -356,6 +396,8 @@ end(CustomScanState *node)
 
 	by_size_observe(&part->remote, &part->run, part->has_asked_size);
 	by_fallback_stop(&part->fallback);
+	if (part->store)
+		tuplestore_end(part->store);
 	foreach(cell, node->custom_ps)
 		ExecEndNode(lfirst(cell));
 }

@@ -47,7 +47,6 @@ typedef struct Shipment
 	bool is_accepted;
 
 	MemoryContext batch_context;
-	int batches;
 	bool is_exhausted;
 	List *rows;
 	int next_row;
@@ -260,7 +259,6 @@ fetch_batch(Shipment *shipment)
 	reply = shipment->is_sent ? run(shipment, fetch)
 							  : send_statement(shipment, fetch);
 
-	shipment->batches++;
 	shipment->is_exhausted = true;
 	if (shipment->run->refusal == NULL)
 	{
@@ -288,18 +286,15 @@ iterate(ForeignScanState *node)
 							  slot, false);
 }
 
-/* As in postgres_fdw, a first batch is replayed. */
+/* The node above restarts the scan only for new values. */
 static void
 rescan(ForeignScanState *node)
 {
 	Shipment *shipment = node->fdw_state;
 
-	shipment->next_row = 0;
-	if (node->ss.ps.chgParam == NULL && shipment->batches <= 1)
-		return;
 	shipment->is_sent = shipment->is_exhausted = false;
-	shipment->batches = 0;
 	shipment->rows = NIL;
+	shipment->next_row = 0;
 }
 
 static void

@@ -87,6 +87,7 @@ deparse_value(ByWriter *writer, Node *node)
 	int number = 1;
 
 	expect_own_collation(writer, node);
+	writer->uses_time_zone |= by_is_session_zone(node);
 	foreach(cell, writer->values)
 	{
 		if (equal(lfirst(cell), node))
@@ -701,37 +702,6 @@ admit_node(ByWriter *writer, const Node *node)
 	return writer->obstacle == NULL;
 }
 
-/* The depth counts the CASEs and array casts that the walk has entered. */
-static bool
-varies_by_row(Node *node, int *depth)
-{
-	bool varies;
-
-	if (node == NULL)
-		return false;
-	if (IsA(node, Var) || IsA(node, Aggref) || IsA(node, GroupingFunc) ||
-		IsA(node, WindowFunc) || IsA(node, SubLink) || IsA(node, SubPlan) ||
-		IsA(node, AlternativeSubPlan) || IsA(node, PlaceHolderVar))
-		return true;
-	if (IsA(node, CaseTestExpr))
-		return *depth == 0;
-	if (!IsA(node, CaseExpr) && !IsA(node, ArrayCoerceExpr))
-		return expression_tree_walker(node, varies_by_row, depth);
-	(*depth)++;
-	varies = expression_tree_walker(node, varies_by_row, depth);
-	(*depth)--;
-	return varies;
-}
-
-static bool
-can_be_computed_here(Node *node)
-{
-	int depth = 0;
-
-	return !varies_by_row(node, &depth) && !contain_volatile_functions(node) &&
-		   !expression_returns_set(node);
-}
-
 static void
 admit_result(ByWriter *writer, const Node *node)
 {
@@ -763,13 +733,17 @@ by_deparse_expr(ByWriter *writer, Node *node)
 	if (writer->obstacle)
 		return "";
 
+	if (!IsA(node, Const) && !IsA(node, NamedArgExpr) &&
+		by_can_be_computed_here(node) && contain_mutable_functions(node))
+		return deparse_value(writer, node);
+
 	text = admit_node(writer, node) ? deparse_node(writer, node) : NULL;
 	if (text)
 		return strlen(text) > MAX_EXPRESSION_BYTES
 				   ? by_refuse(writer, "an expression is too long")
 				   : text;
 
-	if (can_be_computed_here(node))
+	if (by_can_be_computed_here(node))
 	{
 		writer->obstacle = NULL;
 		return deparse_value(writer, node);
@@ -778,6 +752,5 @@ by_deparse_expr(ByWriter *writer, Node *node)
 	if (rewritten == NULL)
 		return by_refuse(writer, "an expression has no remote form");
 	writer->obstacle = NULL;
-	writer->uses_time_zone = true;
 	return by_deparse_expr(writer, rewritten);
 }

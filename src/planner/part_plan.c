@@ -29,6 +29,8 @@
 #define ROW_COST 0.2
 #define FETCH_SIZE 100
 
+#define GUESSED_ROWS_PER_KEY 100.0
+
 typedef struct PartPath
 {
 	CustomPath path;
@@ -156,9 +158,15 @@ by_part_path(RelOptInfo *rel, PlannerInfo *root, ByOffer *offer)
 	path->pathtarget = rel->reltarget;
 	path->param_info =
 		get_baserel_parampathinfo(root, rel, rel->lateral_relids);
+
+	/* The joins are sized from the relation's rows, which must not be
+	 * narrowed. */
 	path->rows = rel->rows;
+	if (offer->keys)
+		path->rows = Min(rel->rows, clamp_row_est(offer->keys->source->rows *
+												  GUESSED_ROWS_PER_KEY));
 	path->startup_cost = STARTUP_COST;
-	path->total_cost = STARTUP_COST + rel->rows * (ROW_COST + cpu_tuple_cost);
+	path->total_cost = STARTUP_COST + path->rows * (ROW_COST + cpu_tuple_cost);
 	return &part->path;
 }
 

@@ -30,7 +30,6 @@
 
 /* For want of statistics. */
 #define GUESSED_ROWS 1000.0
-#define GUESSED_ROWS_PER_KEY 10.0
 
 /* So few keys are worth more than a join that postgres_fdw might ship. */
 #define FEW_KEYS 1000
@@ -143,9 +142,6 @@ offer_for_table(PlannerInfo *root, RelOptInfo *rel,
 static void
 install_path(PlannerInfo *root, RelOptInfo *rel, ByOffer *offer)
 {
-	if (offer->keys)
-		rel->rows = Min(rel->rows, clamp_row_est(offer->keys->source->rows *
-												 GUESSED_ROWS_PER_KEY));
 	rel->consider_parallel = false;
 	rel->pathlist = list_make1(by_part_path(rel, root, offer));
 	rel->partial_pathlist = NIL;

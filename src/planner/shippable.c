@@ -16,6 +16,7 @@
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -299,4 +300,36 @@ by_order_assumptions(const Node *value)
 	return OidIsValid(exprCollation(value)) || is_jsonb(value)
 			   ? BY_ASSUMES_COLLATIONS
 			   : 0;
+}
+
+/* The depth counts the CASEs and array casts that the walk has entered. */
+static bool
+varies_by_row(Node *node, int *depth)
+{
+	bool varies;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var) || IsA(node, Aggref) || IsA(node, GroupingFunc) ||
+		IsA(node, WindowFunc) || IsA(node, SubLink) || IsA(node, SubPlan) ||
+		IsA(node, AlternativeSubPlan) || IsA(node, PlaceHolderVar))
+		return true;
+	if (IsA(node, CaseTestExpr))
+		return *depth == 0;
+	if (!IsA(node, CaseExpr) && !IsA(node, ArrayCoerceExpr))
+		return expression_tree_walker(node, varies_by_row, depth);
+	(*depth)++;
+	varies = expression_tree_walker(node, varies_by_row, depth);
+	(*depth)--;
+	return varies;
+}
+
+/* Once for a whole statement, to be sent as a value. */
+bool
+by_can_be_computed_here(Node *node)
+{
+	int depth = 0;
+
+	return !varies_by_row(node, &depth) && !contain_volatile_functions(node) &&
+		   !expression_returns_set(node);
 }

@@ -21,6 +21,7 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
+#include "planner/shippable.h"
 #include "planner/zones.h"
 
 /* No zone's clocks have ever jumped as far. */
@@ -68,6 +69,12 @@ static Node *
 session_zone(void)
 {
 	return call(F_CURRENT_SETTING_TEXT, list_make1(text_constant("TimeZone")));
+}
+
+bool
+by_is_session_zone(const Node *node)
+{
+	return IsA(node, FuncExpr) && equal(node, session_zone());
 }
 
 static Node *
@@ -185,6 +192,55 @@ loose_bound(const char *name, Node *time, const char *sign, Node *instant)
 							   interval_constant(0, 0, LARGEST_JUMP)));
 }
 
+static Node *
+add_days(Node *date, int days)
+{
+	return operation("+", date,
+					 (Node *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32),
+										Int32GetDatum(days), false, true));
+}
+
+/*
+ * The last date that is "<=" the instant, or the first that is ">=" it.  Where
+ * the clocks change at midnight, that may be a neighbour of the instant's own.
+ */
+static Node *
+nearest_date(const char *name, Node *instant)
+{
+	Node *own = call(F_DATE_TIMESTAMPTZ, list_make1(instant));
+	int step = name[0] == '<' ? 1 : -1;
+	CaseExpr *choice = makeNode(CaseExpr);
+
+	for (int days = step; days != -step; days -= step)
+	{
+		CaseWhen *arm = makeNode(CaseWhen);
+
+		arm->result = (Expr *) add_days(own, days);
+		arm->expr = (Expr *) operation(name, (Node *) arm->result, instant);
+		choice->args = lappend(choice->args, arm);
+	}
+	choice->casetype = DATEOID;
+	choice->defresult = (Expr *) add_days(own, -step);
+	return (Node *) choice;
+}
+
+/* Dates begin in their order, so the instant becomes a date, computed here. */
+static Node *
+compare_with_date(const char *name, Node *date, Node *instant)
+{
+	Node *equality;
+
+	if (strcmp(name, "<=") == 0 || strcmp(name, ">") == 0)
+		return operation(name, date, nearest_date("<=", instant));
+	if (strcmp(name, ">=") == 0 || strcmp(name, "<") == 0)
+		return operation(name, date, nearest_date(">=", instant));
+	equality = (Node *) make_andclause(
+		list_make2(compare_with_date(">=", date, instant),
+				   compare_with_date("<=", date, instant)));
+	return name[0] == '=' ? equality
+						  : (Node *) make_notclause((Expr *) equality);
+}
+
 /* Bounds that follow from the comparison let an index on the time serve. */
 static Node *
 rewrite_comparison(Oid operator_id, Node *time, Node *instant)
@@ -192,7 +248,9 @@ rewrite_comparison(Oid operator_id, Node *time, Node *instant)
 	const char *name = get_opname(operator_id);
 	List *conditions = list_make1(operation(name, instant_of(time), instant));
 
-	if (!contain_var_clause(time) || contain_var_clause(instant) ||
+	if (exprType(time) == DATEOID && by_can_be_computed_here(instant))
+		return compare_with_date(name, time, instant);
+	if (!by_can_be_computed_here(instant) || by_can_be_computed_here(time) ||
 		strcmp(name, "<>") == 0)
 		return linitial(conditions);
 	if (name[0] != '<')

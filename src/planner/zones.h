@@ -10,6 +10,7 @@
 
 #include "nodes/nodes.h"
 
+extern bool by_is_session_zone(const Node *node);
 extern Node *by_zone_rewrite(const Node *node);
 
 #endif /* BY_PLANNER_ZONES_H */

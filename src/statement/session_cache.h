@@ -24,6 +24,11 @@ typedef struct ByLocalPlan
 
 	/* Set if it serves all statements that differ only in their keys. */
 	ByTemplate *template;
+
+	/* The latest plan that was made with values, for when they come again. */
+	PlannedStmt *tailored;
+	ParamListInfo tailored_to;
+	int untaken_tailorings; /* in a row */
 } ByLocalPlan;
 
 /* The plans of a shape that have templates. */
