@@ -76,7 +76,8 @@ try_remote_encoding(const ByRoute *route, ParamListInfo parameters)
 static bool
 scan_from_first_block(PlanState *node, void *context)
 {
-	if (IsA(node, SeqScanState) && !node->plan->parallel_aware)
+	if (IsA(node, SeqScanState) && !node->plan->parallel_aware &&
+		((ScanState *) node)->ss_currentScanDesc == NULL)
 	{
 		ScanState *scan = (ScanState *) node;
 

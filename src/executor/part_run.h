@@ -29,6 +29,7 @@ typedef struct ByPartRun
 	/* From the remote scan, once that has begun. */
 	PGconn *conn;
 	const char *refusal;  /* the scan then has no rows */
+	ErrorData *error;	  /* that it is for, if any */
 	bool has_more;		  /* than its first batch */
 	int64 received_bytes; /* for the latest values */
 } ByPartRun;

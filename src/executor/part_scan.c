@@ -60,7 +60,7 @@ typedef struct PartScan
 	bool is_exhausted;
 	bool is_started; /* with the present inputs */
 	bool has_run;
-	bool has_returned; /* a row, or the end of them */
+	bool has_returned; /* a row since then, or the end of them */
 	bool has_asked_size;
 } PartScan;
 
@@ -198,8 +198,7 @@ can_fail(List *values)
 static bool
 compute_values(PartScan *part)
 {
-	if (part->has_returned || IsInParallelMode() ||
-		!can_fail(part->plan.values))
+	if (IsInParallelMode() || !can_fail(part->plan.values))
 		evaluate_values(part);
 	else if (!by_attempt(evaluate_values, part))
 		fall_back(part, "a value could not be computed");
@@ -251,6 +250,7 @@ static void
 start(PartScan *part)
 {
 	part->is_started = true;
+	part->has_returned = false;
 	part->keys = NULL;
 	evaluate(part->input_states, part->input_context, part->inputs);
 	if (part->plan.max_keys > 0)
@@ -274,7 +274,7 @@ judge_first_reply(PartScan *part)
 {
 	if (part->run.refusal)
 		fall_back(part, part->run.refusal);
-	else if (!part->has_returned && part->keys == NULL &&
+	else if (part->keys == NULL &&
 			 by_size_is_unknown(&part->remote, &part->run))
 	{
 		part->has_asked_size = true;
@@ -291,7 +291,7 @@ next_scanned_row(PartScan *part)
 {
 	TupleTableSlot *row = ExecProcNode(part->scan);
 
-	if (unlikely(!part->has_returned || part->run.refusal))
+	if (unlikely(!part->has_returned))
 		judge_first_reply(part);
 	part->has_returned = true;
 	while (TupIsNull(row) && part->fallback_cause == NULL && part->keys &&
@@ -301,6 +301,8 @@ next_scanned_row(PartScan *part)
 		evaluate_values(part);
 		restart_scan(part);
 		row = ExecProcNode(part->scan);
+		if (part->run.error)
+			ThrowErrorData(part->run.error);
 		if (part->run.refusal)
 			ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 					errmsg("could not go on with a scan, since %s",

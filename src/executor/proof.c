@@ -199,50 +199,70 @@ leg_of(const ByRoute *route, const ByPartColumn *column)
 	return leg;
 }
 
-/*
- * The coverage has shown that the copies compute as the remote would.  Two
- * collations other than the default may clash even in a test for equality.
- */
+/* As its copy has it. */
+static ByPartColumn
+copied_column(const ByRoute *route, const ByPartColumn *column)
+{
+	const ByLeg *leg = leg_of(route, column);
+	Oid copy = leg->copy.relation;
+	ByPartColumn copied = *column;
+
+	get_atttypetypmodcoll(
+		copy,
+		get_attnum(
+			copy,
+			by_foreign_column(leg->foreign, column->attnum)->remote_name),
+		&copied.type, &copied.typmod, &copied.collation);
+	return copied;
+}
+
+/* Two collations other than the default clash even in a test for equality. */
+static bool
+may_clash(const ByRoute *route, Oid collation)
+{
+	const ByPart *part = route->remote.part;
+
+	for (int i = 0; collation != DEFAULT_COLLATION_OID && i < part->ncolumns;
+		 i++)
+	{
+		Oid other = copied_column(route, &part->columns[i]).collation;
+
+		if (part->columns[i].is_computed && OidIsValid(other) &&
+			other != DEFAULT_COLLATION_OID && other != collation)
+			return true;
+	}
+	return false;
+}
+
+static bool
+prove_copied_column(const ByRoute *route, const ByPartColumn *column)
+{
+	ByPartColumn copied = copied_column(route, column);
+	bool has_collation = copied.collation == column->collation;
+
+	if (!by_part_accepts_type(column, copied.type, copied.typmod) ||
+		(!has_collation && may_clash(route, copied.collation)))
+		by_part_note_unlike_type(column);
+	else if (!has_collation &&
+			 (route->remote.part->assumptions & BY_ASSUMES_COLLATIONS))
+		by_part_note_unlike_collation(column);
+	else
+		return true;
+	return false;
+}
+
+/* The coverage has shown that the copies compute as the remote would. */
 bool
 by_proof_from_copies(const ByRoute *route)
 {
 	const ByPart *part = route->remote.part;
 	const ByTraits *traits = &route->legs[0].copy.traits;
-	Oid other_collation = InvalidOid;
 	bool holds = true;
 
 	for (int i = 0; i < part->ncolumns; i++)
 	{
-		const ByPartColumn *column = &part->columns[i];
-		const ByLeg *leg = leg_of(route, column);
-		Oid copy = leg->copy.relation;
-		Oid collation;
-		int32 typmod;
-		Oid type;
-
-		if (!column->is_computed)
-			continue;
-		get_atttypetypmodcoll(
-			copy,
-			get_attnum(
-				copy,
-				by_foreign_column(leg->foreign, column->attnum)->remote_name),
-			&type, &typmod, &collation);
-		if (!by_part_accepts_type(column, type, typmod) ||
-			(collation != column->collation && OidIsValid(other_collation) &&
-			 collation != other_collation &&
-			 collation != DEFAULT_COLLATION_OID))
-			by_part_note_unlike_type(column);
-		else if ((part->assumptions & BY_ASSUMES_COLLATIONS) &&
-				 collation != column->collation)
-			by_part_note_unlike_collation(column);
-		else
-		{
-			if (OidIsValid(collation) && collation != DEFAULT_COLLATION_OID)
-				other_collation = collation;
-			continue;
-		}
-		holds = false;
+		if (part->columns[i].is_computed)
+			holds &= prove_copied_column(route, &part->columns[i]);
 	}
 	return expect_of_server(part, BY_ASSUMES_ENCODING,
 							traits->encoding == GetDatabaseEncoding()) &&

@@ -44,7 +44,6 @@ typedef struct Shipment
 	uint32 cursor;
 	bool has_cursor;
 	bool is_sent; /* with the present values */
-	bool is_accepted;
 
 	MemoryContext batch_context;
 	bool is_exhausted;
@@ -217,6 +216,7 @@ send_with_proof(Shipment *shipment, const char *sql)
 
 	reply = by_link_attempt(conn, psprintf("%s%s", proof_sql, sql));
 	shipment->has_cursor = reply->error == NULL;
+	shipment->run->error = reply->error;
 	if (reply->error)
 		shipment->run->refusal = note_refusal(part, reply->error);
 	else if (!is_proven)
@@ -230,19 +230,17 @@ send_with_proof(Shipment *shipment, const char *sql)
 static ByReply *
 send_statement(Shipment *shipment, const char *fetch)
 {
-	char *sql = psprintf(
-		"DECLARE b%u CURSOR FOR %s;%s", shipment->cursor,
-		by_shipment_sql(shipment->remote.sql, shipment->run->values), fetch);
-
 	shipment->run->received_bytes = 0;
 	shipment->is_sent = true;
-	if (!shipment->is_accepted)
-	{
-		shipment->is_accepted = true;
-		return send_with_proof(shipment, sql);
-	}
-	shipment->has_cursor = false;
-	return run(shipment, psprintf("CLOSE b%u;%s", shipment->cursor, sql));
+	return send_with_proof(
+		shipment,
+		psprintf("%sDECLARE b%u CURSOR FOR %s;%s",
+				 shipment->has_cursor
+					 ? psprintf("CLOSE b%u;", shipment->cursor)
+					 : "",
+				 shipment->cursor,
+				 by_shipment_sql(shipment->remote.sql, shipment->run->values),
+				 fetch));
 }
 
 static void
@@ -261,10 +259,7 @@ fetch_batch(Shipment *shipment)
 
 	shipment->is_exhausted = true;
 	if (shipment->run->refusal == NULL)
-	{
-		shipment->has_cursor = true;
 		read_rows(shipment, reply->last);
-	}
 	shipment->run->received_bytes += reply->bytes;
 	shipment->run->has_more = !shipment->is_exhausted;
 	by_reply_release(reply);

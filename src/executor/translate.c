@@ -93,7 +93,8 @@ by_translate(const ByRoute *route)
 
 	free_parsestate(state);
 	(void) waive_privileges((Node *) query, NULL);
-	by_collate_query(query, by_local_traits(route)->default_collation);
+	by_collate_query(query, by_local_traits(route)->default_collation,
+					 !route->shape->is_part);
 	return query;
 }
 

@@ -25,6 +25,7 @@
 #include "compat.h"
 #include "planner/deparse.h"
 #include "planner/deparse_expr.h"
+#include "planner/shippable.h"
 #include "planner/sources.h"
 #include "statement/spelling.h"
 
@@ -242,9 +243,10 @@ deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
 	int position = 0;
 	char *text;
 
-	if (is_grouped && query->groupingSets && !contain_var_clause(key))
-		return by_refuse(writer,
-						 "the query has grouping sets and a constant key");
+	/* PostgreSQL mistakes a key that it can simplify to a constant. */
+	if (is_grouped && query->groupingSets &&
+		(!contain_var_clause(key) || by_varies_by_execution(key)))
+		return by_refuse(writer, "a key of grouping sets may be a constant");
 	if (!target->resjunk && needs[target->resno - 1] != BY_UNREAD)
 	{
 		for (int i = 0; i < target->resno; i++)

@@ -734,7 +734,7 @@ by_deparse_expr(ByWriter *writer, Node *node)
 		return "";
 
 	if (!IsA(node, Const) && !IsA(node, NamedArgExpr) &&
-		by_can_be_computed_here(node) && contain_mutable_functions(node))
+		by_can_be_computed_here(node) && by_varies_by_execution(node))
 		return deparse_value(writer, node);
 
 	text = admit_node(writer, node) ? deparse_node(writer, node) : NULL;

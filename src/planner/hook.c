@@ -236,6 +236,11 @@ plan_statement(Query *query, const char *text, int options,
 		if (ships_everything(first_plan->planTree))
 			return first_plan;
 	}
+
+	/* A part would check even the tables that the planner finds it can drop.
+	 */
+	if (by_lacks_privilege(query))
+		return first_plan ? first_plan : run_planner(query, &request, NULL);
 	return plan_with_parts(planning, query, &request, first_plan);
 }
 

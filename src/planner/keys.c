@@ -16,8 +16,10 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
+#include "optimizer/planmain.h"
 #include "optimizer/restrictinfo.h"
 #include "optimizer/tlist.h"
 #include "utils/lsyscache.h"
@@ -149,13 +151,20 @@ by_key_join_condition(const ByKeyJoin *join, Index relid, List **inputs)
 		list_make2(by_input_parameter(last_input + 1, BOOLOID), test));
 }
 
-/* Yields the keys.  The source's paths must be complete. */
-Path *
-by_key_join_path(PlannerInfo *root, const ByKeyJoin *join)
+/*
+ * Yields the keys.  It is made apart from the plan around it, in which the
+ * source may be the outer side of a nested loop.
+ */
+Plan *
+by_key_join_plan(PlannerInfo *root, const ByKeyJoin *join)
 {
-	PathTarget *target = create_empty_pathtarget();
+	PlannerInfo apart = *root;
 
-	add_column_to_pathtarget(target, copyObject((Expr *) join->local), 0);
-	return (Path *) create_projection_path(
-		root, join->source, join->source->cheapest_total_path, target);
+	apart.processed_tlist = list_make1(
+		makeTargetEntry(copyObject((Expr *) join->local), 1, NULL, false));
+	apart.init_plans = NIL;
+	return create_plan(
+		&apart, (Path *) create_projection_path(
+					root, join->source, join->source->cheapest_total_path,
+					create_pathtarget(root, apart.processed_tlist)));
 }

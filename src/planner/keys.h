@@ -9,6 +9,7 @@
 #define BY_PLANNER_KEYS_H
 
 #include "nodes/pathnodes.h"
+#include "nodes/plannodes.h"
 
 /* The remote rows that matter have "remote operator local" for some local row.
  */
@@ -25,6 +26,6 @@ typedef struct ByKeyJoin
 extern ByKeyJoin *by_key_join_find(PlannerInfo *root, RelOptInfo *rel);
 extern Node *by_key_join_condition(const ByKeyJoin *join, Index relid,
 								   List **inputs);
-extern Path *by_key_join_path(PlannerInfo *root, const ByKeyJoin *join);
+extern Plan *by_key_join_plan(PlannerInfo *root, const ByKeyJoin *join);
 
 #endif /* BY_PLANNER_KEYS_H */

@@ -105,7 +105,7 @@ make_foreign_scan(PlannerInfo *root, const ByDraft *draft, List *columns)
 
 static Plan *
 plan_part(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets,
-		  List *clauses, List *key_plans)
+		  List *clauses, List *children)
 {
 	const ByOffer *offer = ((PartPath *) path)->offer;
 	ByPartPlan part = {
@@ -134,7 +134,10 @@ plan_part(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets,
 	scan->scan.plan.qual = extract_actual_clauses(
 		list_difference_ptr(clauses, offer->shipped), false);
 	scan->custom_exprs = offer->inputs;
-	scan->custom_plans = lcons(remote, key_plans);
+	scan->custom_plans = list_make1(remote);
+	if (offer->keys)
+		scan->custom_plans =
+			lappend(scan->custom_plans, by_key_join_plan(root, offer->keys));
 
 	/* The role has decided which tables go together. */
 	root->glob->dependsOnRole = true;
@@ -168,17 +171,4 @@ by_part_path(RelOptInfo *rel, PlannerInfo *root, ByOffer *offer)
 	path->startup_cost = STARTUP_COST;
 	path->total_cost = STARTUP_COST + path->rows * (ROW_COST + cpu_tuple_cost);
 	return &part->path;
-}
-
-/* For when joins are planned, since only then has every relation its paths. */
-void
-by_part_path_add_keys(PlannerInfo *root, RelOptInfo *rel)
-{
-	PartPath *part =
-		list_length(rel->pathlist) == 1 ? linitial(rel->pathlist) : NULL;
-
-	if (part && IsA(part, CustomPath) && part->path.methods == &path_methods &&
-		part->offer->keys && part->path.custom_paths == NIL)
-		part->path.custom_paths =
-			list_make1(by_key_join_path(root, part->offer->keys));
 }

@@ -12,6 +12,5 @@
 
 extern CustomPath *by_part_path(RelOptInfo *rel, PlannerInfo *root,
 								ByOffer *offer);
-extern void by_part_path_add_keys(PlannerInfo *root, RelOptInfo *rel);
 
 #endif /* BY_PLANNER_PART_PLAN_H */

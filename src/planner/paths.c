@@ -38,7 +38,6 @@ ByPlanning *by_current_planning = NULL;
 
 static get_relation_info_hook_type next_relation_info = NULL;
 static set_rel_pathlist_hook_type next_rel_pathlist = NULL;
-static set_join_pathlist_hook_type next_join_pathlist = NULL;
 static GetForeignRelSize_function fdw_estimate = NULL;
 
 /* NULL unless it is a postgres_fdw table that could be taken over. */
@@ -256,16 +255,6 @@ on_rel_pathlist(PlannerInfo *root, RelOptInfo *rel, Index rtindex,
 	}
 }
 
-static void
-on_join_pathlist(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer,
-				 RelOptInfo *inner, JoinType type, JoinPathExtraData *extra)
-{
-	if (next_join_pathlist)
-		next_join_pathlist(root, join, outer, inner, type, extra);
-	by_part_path_add_keys(root, outer);
-	by_part_path_add_keys(root, inner);
-}
-
 void
 by_paths_init(void)
 {
@@ -273,6 +262,4 @@ by_paths_init(void)
 	get_relation_info_hook = on_relation_info;
 	next_rel_pathlist = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = on_rel_pathlist;
-	next_join_pathlist = set_join_pathlist_hook;
-	set_join_pathlist_hook = on_join_pathlist;
 }

@@ -333,3 +333,18 @@ by_can_be_computed_here(Node *node)
 	return !varies_by_row(node, &depth) && !contain_volatile_functions(node) &&
 		   !expression_returns_set(node);
 }
+
+static bool
+has_parameter(Node *node, void *context)
+{
+	return node != NULL &&
+		   (IsA(node, Param) ||
+			expression_tree_walker(node, has_parameter, context));
+}
+
+/* Unlike a constant, which the planner here would have computed too. */
+bool
+by_varies_by_execution(Node *node)
+{
+	return has_parameter(node, NULL) || contain_mutable_functions(node);
+}

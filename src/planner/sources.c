@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "access/sysattr.h"
 #include "catalog/pg_class.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
@@ -107,6 +108,44 @@ by_reads_only(Query *query, Oid server)
 
 	by_visit_relations(query, note_server, &survey);
 	return !survey.reads_other;
+}
+
+static void
+note_denial(Query *query, RangeTblEntry *entry, void *is_denied)
+{
+	const ByPermission *permission = by_permission_of(query, entry);
+	int column = -1;
+	Oid user;
+
+	if (permission == NULL || permission->requiredPerms == 0)
+		return;
+	user = OidIsValid(permission->checkAsUser) ? permission->checkAsUser
+											   : GetUserId();
+	if (pg_class_aclcheck(entry->relid, user, ACL_SELECT) == ACLCHECK_OK)
+		return;
+	if (pg_attribute_aclcheck_all(entry->relid, user, ACL_SELECT,
+								  ACLMASK_ANY) != ACLCHECK_OK)
+		*(bool *) is_denied = true;
+	while ((column = bms_next_member(permission->selectedCols, column)) >= 0)
+	{
+		AttrNumber attnum =
+			(AttrNumber) (column + FirstLowInvalidHeapAttributeNumber);
+
+		if (attnum == InvalidAttrNumber ||
+			pg_attribute_aclcheck(entry->relid, attnum, user, ACL_SELECT) !=
+				ACLCHECK_OK)
+			*(bool *) is_denied = true;
+	}
+}
+
+/* No safeguard: the executor checks the privileges, whatever this says. */
+bool
+by_lacks_privilege(Query *query)
+{
+	bool is_denied = false;
+
+	by_visit_relations(query, note_denial, &is_denied);
+	return is_denied;
 }
 
 /* The depth counts the queries that the walk has entered. */

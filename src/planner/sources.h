@@ -18,6 +18,7 @@ extern void by_visit_relations(Query *query, ByEntryVisitor visitor,
 							   void *context);
 extern Oid by_main_server(const Query *query);
 extern bool by_reads_only(Query *query, Oid server);
+extern bool by_lacks_privilege(Query *query);
 extern bool by_refers_outside(Node *node);
 extern bool by_only_appends(const Node *node);
 extern RangeTblEntry *by_relation_entry(Oid relation, Alias *names);

@@ -85,19 +85,21 @@ add_partition_keys(ByConnection *connection, const char *tables,
 
 /*
  * The definitions of the indexes that a copy may want, from the first USING
- * that is not part of a quoted name.
+ * that is not part of a quoted name, and perhaps with UNIQUE before it.
  */
 List *
 by_remote_indexes(ByConnection *connection, const ByDescription *description)
 {
 	const char *tables = by_sql_indexed_tables(description);
+	bool is_one_table = !description->is_view && !description->members;
 	List *definitions = query_strings(
 		connection,
 		psprintf(
-			"SELECT DISTINCT substring(pg_get_indexdef(indexrelid),'^(?:[^\"]|\"[^\"]*\")*? (USING .*)$')d FROM pg_index WHERE indisvalid AND indrelid=ANY(%s)ORDER BY 1",
+			"SELECT DISTINCT %ssubstring(pg_get_indexdef(indexrelid),'^(?:[^\"]|\"[^\"]*\")*? (USING .*)$')d FROM pg_index WHERE indisvalid AND indrelid=ANY(%s)ORDER BY 1",
+			is_one_table ? "repeat('UNIQUE ',indisunique::int)||" : "",
 			tables));
 
-	if (description->is_view || description->members)
+	if (!is_one_table)
 		return add_partition_keys(connection, tables, definitions);
 	return definitions;
 }

@@ -43,6 +43,19 @@ add_collate_clause(Expr *expression, Oid collation)
 	return (Expr *) clause;
 }
 
+static bool
+replace_input_default(Node *node, Oid *collation)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, replace_input_default,
+								 collation, 0);
+	if (exprInputCollation(node) == DEFAULT_COLLATION_OID)
+		exprSetInputCollation(node, *collation);
+	return expression_tree_walker(node, replace_input_default, collation);
+}
+
 /*
  * Functions go by their input collation, and sorts by that of a target entry.
  */
@@ -67,11 +80,16 @@ replace_default(Node *node, Oid *collation)
 	return expression_tree_walker(node, replace_default, collation);
 }
 
+/*
+ * A query that sorts no text needs the collation only to match the indexes.
+ * Its target entries stay as they are, as the keys of grouping sets must.
+ */
 void
-by_collate_query(Query *query, Oid collation)
+by_collate_query(Query *query, Oid collation, bool may_sort)
 {
 	if (replaces_default(collation))
-		(void) replace_default((Node *) query, &collation);
+		(void) (may_sort ? replace_default
+						 : replace_input_default)((Node *) query, &collation);
 }
 
 static List *

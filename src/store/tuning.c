@@ -35,6 +35,8 @@
 #define MIN_STATISTICS_TARGET 10
 #define SAMPLED_SHARE 8
 
+#define UNIQUE "UNIQUE "
+
 typedef struct Indexing
 {
 	Oid copy;
@@ -111,8 +113,13 @@ usable_keys(List *keys, Oid copy)
 static IndexStmt *
 parse_definition(const char *definition)
 {
-	List *statements = raw_parser(
-		psprintf("CREATE INDEX ON copy %s", definition), RAW_PARSE_DEFAULT);
+	int prefix = strncmp(definition, UNIQUE, strlen(UNIQUE)) == 0
+					 ? (int) strlen(UNIQUE)
+					 : 0;
+	List *statements =
+		raw_parser(psprintf("CREATE %.*sINDEX ON copy %s", prefix, definition,
+							definition + prefix),
+				   RAW_PARSE_DEFAULT);
 
 	return (IndexStmt *) linitial_node(RawStmt, statements)->stmt;
 }
@@ -130,6 +137,10 @@ adapt_definition(Oid copy, const IndexStmt *remote)
 	if (index->indexParams == NIL ||
 		is_out_of_reach(index->whereClause, &copy))
 		return NULL;
+
+	/* The planner joins by a unique key more cheaply, or not at all. */
+	index->unique = remote->unique && list_length(index->indexParams) ==
+										  list_length(remote->indexParams);
 
 	/* No row will ever be added. */
 	if (strcmp(index->accessMethod, "btree") == 0)
@@ -231,6 +242,14 @@ try_build_index(Indexing *indexing)
 		category == ERRCODE_OPERATOR_INTERVENTION)
 		ReThrowError(error);
 	elog(DEBUG1, "bypass_yield skips an index: %s", error->message);
+
+	/* What the remote's operators tell apart may be equal here. */
+	if (error->sqlerrcode == ERRCODE_UNIQUE_VIOLATION &&
+		strncmp(indexing->definition, UNIQUE, strlen(UNIQUE)) == 0)
+	{
+		indexing->definition += strlen(UNIQUE);
+		try_build_index(indexing);
+	}
 }
 
 /* Returns the columns of the keys that were left out, as String nodes. */
