@@ -186,6 +186,27 @@ annotate_scan(Plan **link, void *context)
 		by_fdw_plan_set_obstacle(scan, list_nth(planning->obstacles, i));
 }
 
+static void
+note_remote_sort(Plan **link, void *sorts)
+{
+	ByFdwPlan remote;
+
+	if (by_is_postgres_fdw(((ForeignScan *) *link)->fs_server) &&
+		by_fdw_plan_read((ForeignScan *) *link, &remote) &&
+		strstr(remote.sql, " ORDER BY "))
+		*(bool *) sorts = true;
+}
+
+/* postgres_fdw has the remote sort, whatever its types and collations are. */
+static bool
+sorts_remotely(PlannedStmt *statement)
+{
+	bool sorts = false;
+
+	by_visit_foreign_scans(statement, note_remote_sort, &sorts);
+	return sorts;
+}
+
 /* The first plan is postgres_fdw's, if that has been made. */
 static PlannedStmt *
 plan_with_parts(ByPlanning *planning, Query *query, const Request *request,
@@ -195,7 +216,17 @@ plan_with_parts(ByPlanning *planning, Query *query, const Request *request,
 	PlannedStmt *statement = first_plan;
 
 	by_carve(planning, carved);
-	if (planning->nplaceholders > 0 || first_plan == NULL)
+
+	/* Where the remote is known to differ, sorting here gives another answer.
+	 */
+	if (planning->has_objection && planning->nplaceholders > 0)
+	{
+		if (first_plan == NULL)
+			first_plan = run_planner(copyObject(query), request, NULL);
+		planning->is_spoilt = sorts_remotely(first_plan);
+	}
+	if (!planning->is_spoilt &&
+		(planning->nplaceholders > 0 || first_plan == NULL))
 		statement = run_planner(carved, request, planning);
 	if (planning->is_spoilt)
 		statement =

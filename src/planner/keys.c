@@ -159,12 +159,16 @@ Plan *
 by_key_join_plan(PlannerInfo *root, const ByKeyJoin *join)
 {
 	PlannerInfo apart = *root;
+	Plan *plan;
 
 	apart.processed_tlist = list_make1(
 		makeTargetEntry(copyObject((Expr *) join->local), 1, NULL, false));
-	apart.init_plans = NIL;
-	return create_plan(
+	plan = create_plan(
 		&apart, (Path *) create_projection_path(
 					root, join->source, join->source->cheapest_total_path,
 					create_pathtarget(root, apart.processed_tlist)));
+
+	/* They belong to the top of the plan. */
+	plan->initPlan = NIL;
+	return plan;
 }

@@ -28,16 +28,16 @@ my %scans = (
 	'a local filter' => 'SELECT id FROM t WHERE x + random() < 0',
 	'a small part'   => 'SELECT DISTINCT id % 3 FROM t',
 	'a sorted part'  => 'SELECT DISTINCT left(s, 2) FROM t ORDER BY 1',
-	'a value'        => q{SELECT id FROM t WHERE at > now() + interval '1 day'},
-	'local keys'     => 'SELECT s FROM keys JOIN t ON id = k',
-	'an early end'  => 'SELECT id, s FROM t WHERE random() < 2 LIMIT 1',
-	'parameters'    => 'SELECT (SELECT s FROM t WHERE id = k) FROM keys',
+	'a value'      => q{SELECT id FROM t WHERE at > now() + interval '1 day'},
+	'local keys'   => 'SELECT s FROM keys JOIN t ON id = k',
+	'an early end' => 'SELECT id, s FROM t WHERE random() < 2 LIMIT 1',
+	'parameters'   => 'SELECT (SELECT s FROM t WHERE id = k) FROM keys',
 	'replayed rows' =>
 	  'SELECT (SELECT count(*) FROM t WHERE id < 30 AND x + random() * 0 < k) FROM keys',
 	'a repeated scan' =>
 	  'SELECT (SELECT count(*) FROM t WHERE id < 300 AND x + random() * 0 < k) FROM keys',
-	'an error midway' =>
-	  'SELECT 1 / (id - 98 + (random() * 0)::int) FROM t',);
+	'an error midway' => 'SELECT 1 / (id - 98 + (random() * 0)::int) FROM t',
+);
 
 my $session = $pair->session;
 

@@ -255,8 +255,10 @@ subtest 'declared types that differ' => sub {
 	is($local->hit_ok('SELECT max(length(f::text)) FROM loose'),
 		19, 'a pushed-down cast has all digits');
 	$local->refused_ok(q{SELECT id FROM loose WHERE e = 'ok'}, 'remote type');
-	like($local->same_ok('SELECT id FROM loose WHERE length(f) > 1'),
-		qr/^ERROR 42883/, 'the remote has the last word on a missing function');
+	like(
+		$local->same_ok('SELECT id FROM loose WHERE length(f) > 1'),
+		qr/^ERROR 42883/,
+		'the remote has the last word on a missing function');
 	$local->sql('RESET ALL');
 };
 
@@ -273,11 +275,11 @@ subtest 'values that only the remote type allows' => sub {
 	$local->load('odd');
 
 	$local->hits_ok('SELECT * FROM odd WHERE id = 1', 'SELECT id FROM odd');
-	$local->fails_ok('SELECT e FROM odd',              '22P02');
-	$local->fails_ok('SELECT n FROM odd',              '22003');
-	$local->fails_ok('SELECT s FROM odd',              '22001');
-	$local->fails_ok('SELECT v FROM odd WHERE id = 2', '23514');
-	$local->fails_ok('SELECT v FROM odd WHERE id = 3', '23502');
+	$local->fails_ok('SELECT e FROM odd',                            '22P02');
+	$local->fails_ok('SELECT n FROM odd',                            '22003');
+	$local->fails_ok('SELECT s FROM odd',                            '22001');
+	$local->fails_ok('SELECT v FROM odd WHERE id = 2',               '23514');
+	$local->fails_ok('SELECT v FROM odd WHERE id = 3',               '23502');
 	$local->fails_ok('SELECT e FROM odd WHERE random() < 2 LIMIT 1', '22P02');
 
 	$remote->sql(q{ALTER TYPE mood RENAME VALUE 'ok' TO 'fine'});

@@ -60,6 +60,16 @@ sub neighbours_ok ()
 		),
 		'4|12',
 		'pg_stat_statements counts each once');
+	$session->hit_ok('SELECT DISTINCT id % 3 FROM t', 'a part');
+	is( $session->sql(
+			q{SELECT calls, rows FROM pg_stat_statements WHERE query LIKE 'SELECT DISTINCT%'}
+		),
+		'2|6',
+		'and a query with a part');
+	like(
+		$log->(),
+		qr/bypass_yield part.*actual .*rows=3/,
+		'auto_explain logs the part');
 	like(
 		$log->(),
 		qr/Foreign Scan on public.t .*actual .*rows=3/,
