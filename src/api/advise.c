@@ -179,10 +179,16 @@ predict_all(const ByTrace *trace, const BySizes *sizes)
 	return predictions;
 }
 
+/*
+ * A yardstick cannot run at all.  An in-line policy may win on a trace, and
+ * then load a large table for one lookup that the trace did not show.
+ */
 static bool
-can_run_live(const ByPrediction *prediction)
+is_safe_to_run(const ByPrediction *prediction)
 {
-	return by_policy_number(prediction->policy) >= 0;
+	int policy = by_policy_number(prediction->policy);
+
+	return policy >= 0 && by_policy_charges_rent(policy);
 }
 
 static bool
@@ -195,8 +201,9 @@ holds_with_less_room(const ByTrace *trace, const ByPrediction *prediction,
 }
 
 /*
- * The first that is nearly the best: the smallest size, and at that size the
- * policy that stands earliest in the registry.  "none" if nothing saves.
+ * Of those that are safe, the first that is nearly the best: the smallest
+ * size, and at that size the policy that stands earliest in the registry.
+ * "none" if none of them saves.
  */
 static const ByPrediction *
 recommend(const ByTrace *trace, List *predictions, bool wants_headroom)
@@ -210,7 +217,7 @@ recommend(const ByTrace *trace, List *predictions, bool wants_headroom)
 	{
 		const ByPrediction *prediction = lfirst(cell);
 
-		if (can_run_live(prediction) &&
+		if (is_safe_to_run(prediction) &&
 			prediction->totals.cost < best->totals.cost)
 			best = prediction;
 	}
@@ -223,7 +230,8 @@ recommend(const ByTrace *trace, List *predictions, bool wants_headroom)
 	{
 		const ByPrediction *prediction = lfirst(cell);
 
-		if (can_run_live(prediction) && prediction->totals.cost <= max_cost &&
+		if (is_safe_to_run(prediction) &&
+			prediction->totals.cost <= max_cost &&
 			(!wants_headroom ||
 			 holds_with_less_room(trace, prediction, max_cost)))
 			return prediction;

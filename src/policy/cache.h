@@ -157,6 +157,7 @@ typedef void (*ByTransfer)(void *arg, void *field, size_t size);
 /* The registry.  A name is NULL past its end, and an unknown name is -1. */
 extern const char *by_policy_name(int policy);
 extern int by_policy_number(const char *name);
+extern bool by_policy_charges_rent(int policy);
 
 extern ByCacheConfig by_cache_default_config(void);
 extern size_t by_cache_memory_size(int max_objects);

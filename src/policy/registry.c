@@ -50,6 +50,12 @@ by_policy_number(const char *name)
 	return -1;
 }
 
+bool
+by_policy_charges_rent(int policy)
+{
+	return policies[policy]->appraise != NULL;
+}
+
 const ByPolicy *
 by_region_policy(const ByCache *cache, int region)
 {

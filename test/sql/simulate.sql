@@ -100,6 +100,17 @@ FROM advise('long', '{400,100,200,200}')
 WHERE recommended OR policy IN ('none', 'static', 'online_by', 'lru');
 SELECT policy, cache_size FROM advise('growing') WHERE recommended;
 
+-- An in-line policy is not recommended, even where it saves the most, or alone.
+CREATE VIEW lookups AS
+	SELECT request, 'a' AS object, 1000 AS size, 10 AS yield
+	FROM generate_series(1, 1000) AS request;
+SELECT policy, saved_bytes, recommended FROM advise('lookups', '{1000}')
+WHERE recommended OR policy = 'lru';
+CREATE VIEW few_lookups AS SELECT * FROM lookups WHERE request <= 110;
+SELECT policy, saved_bytes, recommended FROM advise('few_lookups', '{1000}')
+WHERE recommended OR policy = 'lru';
+SELECT bypass_yield_internal.report_advice('{"(none,0,1100,t)","(lru,1000,1010,f)"}');
+
 -- With room for one of a and b, the paper's algorithm swaps them without end.
 SELECT thrash_guard, loads, total_bytes
 FROM unnest('{f,t}'::boolean[]) AS thrash_guard,

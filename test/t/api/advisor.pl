@@ -64,7 +64,7 @@ my @advice = split /\n/,
 is(scalar @advice, 1, 'one row is recommended');
 
 my ($policy, $size, $predicted) = split /\|/, $advice[0];
-cmp_ok($predicted, '<', $recorded->{bypass_bytes} / 3, 'it promises savings');
+cmp_ok($predicted, '<', $recorded->{bypass_bytes} / 2, 'it promises savings');
 
 $pair->configure(policy => $policy, cache_size => "${size}B");
 $pair->local_sql('SELECT bypass_yield.reset()');
