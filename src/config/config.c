@@ -284,6 +284,16 @@ by_config_read(ByConfig *config, const char *server_name, Oid relation)
 	apply_options(config, RelationRelationId, relation);
 }
 
+/* Does the table have cache => 'never' of its own, whatever its server has? */
+bool
+by_config_says_never(Oid relation)
+{
+	ByConfig config = {.mode = BY_CACHE_AUTO};
+
+	apply_options(&config, RelationRelationId, relation);
+	return config.mode == BY_CACHE_NEVER;
+}
+
 /* The servers that have a notify_channel. */
 List *
 by_config_notifying_servers(void)

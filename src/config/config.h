@@ -38,6 +38,7 @@ typedef struct ByConfig
 extern bool by_config_try_lock(void);
 extern void by_config_read(ByConfig *config, const char *server_name,
 						   Oid relation);
+extern bool by_config_says_never(Oid relation);
 extern List *by_config_notifying_servers(void);
 extern ByGranularity by_config_granularity(const ByConfig *config);
 

@@ -9,6 +9,7 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
+#include "catalog/dependency.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_extension.h"
 #include "catalog/pg_foreign_data_wrapper.h"
@@ -23,6 +24,7 @@
 #include "storage/lmgr.h"
 #include "storage/procarray.h"
 #include "tcop/utility.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -49,6 +51,9 @@ typedef struct Pending
 } Pending;
 
 static Pending pending;
+
+/* Is the latest utility statement a DROP EXTENSION? */
+static bool dropping_extension = false;
 
 static object_access_hook_type next_object_access = NULL;
 static ProcessUtility_hook_type next_process_utility = NULL;
@@ -107,14 +112,40 @@ on_transaction_end(XactEvent event, void *arg)
 		pending = (Pending){0};
 }
 
+/*
+ * A table is often dropped only to be imported again, and would then be cached
+ * against its owner's wish.  We cannot pass the option on, because a later
+ * table of the same name may be another's, or stand for something else.
+ */
 static void
-on_drop(Oid class, Oid id, int column)
+warn_if_never_cached(Oid relation)
+{
+	const char *name;
+
+	if (!by_config_says_never(relation))
+		return;
+	name = get_rel_name(relation);
+	ereport(
+		WARNING,
+		errmsg("option cache => 'never' is dropped with foreign table \"%s\"",
+			   name),
+		errhint(
+			"If you create or import the table again, run bypass_yield.configure(%s, cache => 'never') in the same transaction.",
+			quote_literal_cstr(quote_qualified_identifier(
+				get_namespace_name(get_rel_namespace(relation)), name))));
+}
+
+static void
+on_drop(Oid class, Oid id, int column, const ObjectAccessDrop *drop)
 {
 	ObjectAddress object = {class, id};
+	bool is_table = class == RelationRelationId && column == 0 &&
+					get_rel_relkind(id) == RELKIND_FOREIGN_TABLE;
 
-	if (class == ForeignServerRelationId ||
-		(class == RelationRelationId && column == 0 &&
-		 get_rel_relkind(id) == RELKIND_FOREIGN_TABLE))
+	if (is_table && !dropping_extension &&
+		(drop->dropflags & PERFORM_DELETION_INTERNAL) == 0)
+		warn_if_never_cached(id);
+	if (is_table || class == ForeignServerRelationId)
 		by_config_forget(&object);
 }
 
@@ -160,7 +191,7 @@ on_object_access(ObjectAccessType access, Oid class, Oid object, int column,
 	{
 		pending.review = true;
 		if (access == OAT_DROP)
-			on_drop(class, object, column);
+			on_drop(class, object, column, arg);
 	}
 }
 
@@ -317,6 +348,9 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 								TRANS_STMT_COMMIT_PREPARED;
 	Oid database = make_way(statement);
 
+	dropping_extension =
+		tag == T_DropStmt &&
+		((const DropStmt *) statement)->removeType == OBJECT_EXTENSION;
 	(next_process_utility ? next_process_utility : standard_ProcessUtility)(
 		without_trust(planned), query, read_only_tree, context, params,
 		environment, dest, completion);

@@ -78,6 +78,29 @@ CREATE FOREIGN TABLE far PARTITION OF sky FOR VALUES IN (2) SERVER sky;
 SELECT bypass_yield.configure('sky', cache => 'never');
 SELECT relation, cache FROM bypass_yield.table_config ORDER BY relation::text;
 
+-- A drop warns that it takes a table's own "never" along, and of nothing else.
+\set VERBOSITY default
+CREATE SCHEMA "Imported";
+CREATE FOREIGN TABLE "Imported"."it's" (a int, b int) SERVER sky;
+CREATE FOREIGN TABLE pinned () SERVER sky;
+CREATE FOREIGN TABLE inheriting () SERVER sky;
+CREATE FOREIGN TABLE pg_temp.fleeting () SERVER sky;
+SELECT FROM bypass_yield.configure('"Imported"."it''s"', cache => 'never') AS a,
+	bypass_yield.configure('pinned', cache => 'pinned', immutable => true) AS b,
+	bypass_yield.configure('fleeting', cache => 'never') AS c;
+ALTER FOREIGN TABLE "Imported"."it's" DROP b;
+DROP FOREIGN TABLE pinned, inheriting;
+DISCARD TEMP;
+BEGIN;
+SET LOCAL client_min_messages = warning;
+SAVEPOINT installed;
+DROP EXTENSION postgres_fdw CASCADE;
+ROLLBACK TO installed;
+DROP FOREIGN TABLE "Imported"."it's";
+ROLLBACK;
+DROP SCHEMA "Imported" CASCADE;
+\set VERBOSITY terse
+
 -- The rows follow their objects.
 ALTER SERVER sky RENAME TO heavens;
 DROP TABLE sky;
