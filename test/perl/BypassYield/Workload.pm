@@ -9,7 +9,8 @@ BypassYield::Workload - a remote cluster with data, and queries to send it
 A workload is a folder.  F<schema.sql> runs on the remote, from that folder,
 with the psql variable C<rows>.  F<queries.sql> has the statements to replay.
 An optional F<local.sql> runs on the local side before the tables are imported,
-to create the types that they need.
+to create the types that they need.  Each is in UTF-8, or in UTF-16 with a
+byte-order mark, and its lines end in LF, CRLF or CR.
 
 =head1 METHODS
 
@@ -19,6 +20,7 @@ to create the types that they need.
 
 use v5.36;
 
+use Encode ();
 use File::Basename;
 use IPC::Run                ();
 use PostgreSQL::Test::Utils qw(slurp_file);
@@ -91,7 +93,7 @@ sub from_folder ($class, $folder)
 
 sub _fill ($class, $folder, $queries, %variables)
 {
-	# psql would skip over much of a file in UTF-16 without a word.
+	# Refuse a bad file before a cluster is started for it.
 	_read("$folder/schema.sql");
 	my $self = $class->_start;
 
@@ -118,6 +120,15 @@ sub _count ($variable)
 	return $value || undef;
 }
 
+sub _from_utf16 ($name, $bytes)
+{
+	my $text = eval { Encode::decode('UTF-16', $bytes, Encode::FB_CROAK) }
+	  // die "$name is not valid UTF-16 text; save the file as UTF-8\n";
+
+	return Encode::encode('UTF-8', $text);
+}
+
+# Returns UTF-8 with no byte-order mark, in lines that psql can tell apart.
 sub _read ($path)
 {
 	my $name = basename($path);
@@ -125,6 +136,11 @@ sub _read ($path)
 	die "the workload has no $name\n" unless -f $path;
 	my $text   = slurp_file($path) =~ s/\A\xEF\xBB\xBF//r;
 	my $number = 0;
+
+	$text = _from_utf16($name, $text) if $text =~ /\A(?:\xFF\xFE|\xFE\xFF)/;
+
+	# Unless it ends the first line, a lone CR may be part of a value.
+	$text =~ s/\r\n?/\n/g if $text =~ /\A[^\r\n]*+\r(?!\r*\n)/;
 
 	for my $line (split /\n/, $text)
 	{
@@ -146,7 +162,7 @@ sub _generate_queries (@arguments)
 # A semicolon in a comment or between quotes ends nothing.
 sub _split_statements ($text)
 {
-	my $comment = qr{--.*|/\*[\s\S]*?\*/};
+	my $comment = qr{--[^\r\n]*|/\*[\s\S]*?\*/};
 	my $quoted =
 	  qr{\b[Ee]'(?:[^'\\]|\\.|'')*+'|'[^']*'|"[^"]*"|(\$\w*\$)[\s\S]*?\g{-1}};
 	my @statements = ('');
@@ -179,13 +195,15 @@ The size of the remote's tables, without indexes.
 
 sub run_script ($self, $folder, $file, %variables)
 {
+	# The \cd shares the script's first line, so that errors name the right one.
 	my ($status, undef, $errors) = $self->{remote}->psql(
 		'postgres',
-		'\cd ' . literal($folder) . "\n\\i " . literal($file),
+		'\cd ' . literal($folder) . ' \\\\ ' . _read("$folder/$file"),
 		extra_params => [ map { "--set=$_=$variables{$_}" } keys %variables ]
 	);
 
-	die $errors =~ s/^psql:(<stdin>:\d+: error: )?//r, "\n" if $status;
+	die $errors =~ s/^psql:<stdin>:/$file:/mgr =~ s/^psql://r, "\n"
+	  if $status;
 	return;
 }
 

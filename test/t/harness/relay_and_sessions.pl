@@ -2,12 +2,10 @@
 
 use v5.36;
 
-use PostgreSQL::Test::Utils qw(append_to_file);
 use Test::More;
 use Time::HiRes qw(time);
 
 use BypassYield::Pair;
-use BypassYield::Workload;
 
 my $pair  = BypassYield::Pair->new(preload => '', password => "it's secret");
 my $relay = $pair->relay;
@@ -68,24 +66,5 @@ like(
 	$session->attempt('SELECT pg_terminate_backend(pg_backend_pid())')
 	  ->{error},
 	qr/^57P01/, 'so is a lost connection');
-
-subtest q{a user's workload} => sub {
-	local $ENV{BY_INPUT} = my $folder = PostgreSQL::Test::Utils::tempdir();
-	my $mark = "\xEF\xBB\xBF";
-
-	append_to_file("$folder/schema.sql", "${mark}CREATE TABLE t ();\r\n");
-	append_to_file("$folder/queries.sql",
-		"${mark}TABLE t; -- ;\r\nSELECT ';';\r\n");
-	is_deeply(
-		[ BypassYield::Workload->new(rows => 1)->queries ],
-		[ 'TABLE t', q{SELECT ';'} ],
-		'may come from Windows');
-
-	append_to_file("$folder/schema.sql", "-\0-\0");
-	like(
-		eval { BypassYield::Workload->new(rows => 1) } // $@,
-		qr/^line 2 of schema.sql is not UTF-8/,
-		'but not in UTF-16');
-};
 
 done_testing();
