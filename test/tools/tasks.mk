@@ -73,10 +73,11 @@ deb:
 CROSS_TESTS = $(wildcard test/t/*/*remote_version*.pl test/t/*/*differential*.pl)
 REMOTE_TESTS = $(CROSS_TESTS) $(addprefix test/t/, remote/newer_features.pl \
 	remote/relation_kinds.pl remote/remote_changes.pl remote/remote_ddl.pl \
-	store/types.pl store/collations_and_encodings.pl)
+	store/types.pl store/collations_and_encodings.pl planner/zones.pl)
 
 # Those that depend most on the caching server's version.
 LOCAL_VERSION_TESTS = $(wildcard test/sql/*.sql test/specs/*.spec) \
+	$(wildcard test/t/planner/*.pl) \
 	$(addprefix test/t/, executor/check_waits.pl executor/hit_work.pl \
 	executor/newer_fdw.pl executor/own_writes.pl executor/refused_connections.pl \
 	remote/newer_features.pl remote/unknown_version.pl statement/identity.pl \
