@@ -9,6 +9,7 @@
 #define BY_EXECUTOR_FALLBACK_H
 
 #include "executor/execdesc.h"
+#include "nodes/parsenodes.h"
 
 typedef struct ByFallback
 {

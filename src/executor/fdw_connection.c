@@ -18,7 +18,6 @@
 #include "access/xact.h"
 #include "catalog/pg_type.h"
 #include "executor/nodeForeignscan.h"
-#include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "storage/latch.h"
@@ -35,7 +34,6 @@
 #define TRANSACTION_BYTES 126
 
 #define COMMAND_REPLY_BYTES 12
-#define MAX_QUOTED_SQL_BYTES 4096
 
 /* The query may have no need of the lock that a question waits for. */
 #define LOCK_TIMEOUT_MS 100
@@ -156,12 +154,11 @@ error_field(const PGresult *result, int field)
 	return text ? pstrdup(text) : NULL;
 }
 
-/* As postgres_fdw would raise it. */
+/* Without the SQL, which may hold values that the user must not see. */
 static ErrorData *
-error_of(const PGresult *result, const char *sql)
+error_of(const PGresult *result)
 {
 	const char *state = PQresultErrorField(result, PG_DIAG_SQLSTATE);
-	const char *context = PQresultErrorField(result, PG_DIAG_CONTEXT);
 	ErrorData *error = palloc(sizeof(ErrorData));
 
 	*error = (ErrorData){
@@ -173,10 +170,7 @@ error_of(const PGresult *result, const char *sql)
 		.message = error_field(result, PG_DIAG_MESSAGE_PRIMARY),
 		.detail = error_field(result, PG_DIAG_MESSAGE_DETAIL),
 		.hint = error_field(result, PG_DIAG_MESSAGE_HINT),
-		.context = psprintf(
-			"%s%sremote SQL command: %.*s", context ? context : "",
-			context ? "\n" : "",
-			pg_mbcliplen(sql, (int) strlen(sql), MAX_QUOTED_SQL_BYTES), sql),
+		.context = error_field(result, PG_DIAG_CONTEXT),
 		.filename = __FILE__,
 		.lineno = __LINE__,
 		.funcname = __func__};
@@ -186,7 +180,7 @@ error_of(const PGresult *result, const char *sql)
 }
 
 static void
-receive(PGconn *conn, const char *sql, ByReply *reply)
+receive(PGconn *conn, ByReply *reply)
 {
 	PGresult *result;
 
@@ -202,7 +196,7 @@ receive(PGconn *conn, const char *sql, ByReply *reply)
 		reply->before_last = reply->last;
 		reply->last = result;
 		if (PQresultStatus(result) != PGRES_TUPLES_OK)
-			reply->error = error_of(result, sql);
+			reply->error = error_of(result);
 	}
 	if (PQstatus(conn) == CONNECTION_OK)
 		return;
@@ -226,7 +220,7 @@ exchange(PGconn *conn, const char *sql, int nparams, const char *const *params)
 										  NULL, NULL, 0)
 					  : PQsendQuery(conn, sql)))
 		report_lost_connection(conn);
-	receive(conn, sql, reply);
+	receive(conn, reply);
 	return reply;
 }
 

@@ -27,6 +27,8 @@ typedef struct ByPartRun
 	double copied_rows; /* of its largest table */
 
 	/* From the remote scan, once that has begun. */
+	Oid relation; /* the first table */
+	Oid user;
 	PGconn *conn;
 	const char *refusal;  /* the scan then has no rows */
 	ErrorData *error;	  /* that it is for, if any */

@@ -57,6 +57,7 @@ typedef struct PartScan
 	Tuplestorestate *store;
 	TupleTableSlot *store_slot;
 
+	SubTransactionId begun_in;
 	bool is_exhausted;
 	bool is_started; /* with the present inputs */
 	bool has_run;
@@ -111,6 +112,7 @@ begin(CustomScanState *node, EState *estate, int eflags)
 	const CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	const char *objection;
 
+	part->begun_in = GetCurrentSubTransactionId();
 	part->run.proof_sql = part->plan.proof_sql;
 	estate->es_param_exec_vals[part->remote.run_parameter].value =
 		PointerGetDatum(&part->run);
@@ -311,7 +313,24 @@ next_scanned_row(PartScan *part)
 	return row;
 }
 
-/* NULL after the last. */
+/*
+ * A scan that starts under a later savepoint would lose its remote cursor if
+ * that were rolled back.  So all of its rows are fetched now.
+ */
+static void
+drain_fallback(PartScan *part)
+{
+	TupleTableSlot *row;
+
+	if (part->store == NULL)
+		create_store(part);
+	while (row = by_fallback_next(&part->fallback), !TupIsNull(row))
+		tuplestore_puttupleslot(part->store, row);
+	by_fallback_stop(&part->fallback);
+	tuplestore_rescan(part->store);
+}
+
+/* NULL after the last, or if they have all gone into the store. */
 static TupleTableSlot *
 next_new_row(PartScan *part)
 {
@@ -324,11 +343,25 @@ next_new_row(PartScan *part)
 	if (unlikely(part->fallback_cause != NULL))
 	{
 		if (part->fallback.running == NULL)
+		{
 			by_fallback_start(&part->fallback, part->inputs);
-		row = by_fallback_next(&part->fallback);
+			if (GetCurrentSubTransactionId() != part->begun_in)
+				drain_fallback(part);
+		}
+		row =
+			part->fallback.running ? by_fallback_next(&part->fallback) : NULL;
 	}
 	part->is_exhausted = TupIsNull(row);
 	return part->is_exhausted ? NULL : row;
+}
+
+static TupleTableSlot *
+next_stored_row(const PartScan *part)
+{
+	return part->store && tuplestore_gettupleslot(part->store, true, false,
+												  part->store_slot)
+			   ? part->store_slot
+			   : NULL;
 }
 
 static TupleTableSlot *
@@ -337,20 +370,18 @@ next_row(ScanState *node)
 	PartScan *part = (PartScan *) node;
 	TupleTableSlot *slot = ExecClearTuple(node->ss_ScanTupleSlot);
 	int natts = slot->tts_tupleDescriptor->natts;
-	bool is_replay =
-		part->store &&
-		tuplestore_gettupleslot(part->store, true, false, part->store_slot);
-	TupleTableSlot *row = part->store_slot;
+	TupleTableSlot *row = next_stored_row(part);
 
-	if (!is_replay &&
-		(part->is_exhausted || (row = next_new_row(part)) == NULL))
+	if (row == NULL && !part->is_exhausted)
+		row = next_new_row(part);
+	if (row == NULL && (row = next_stored_row(part)) == NULL)
 		return slot;
 
 	slot_getsomeattrs(row, natts);
 	memcpy(slot->tts_values, row->tts_values, natts * sizeof(Datum));
 	memcpy(slot->tts_isnull, row->tts_isnull, natts * sizeof(bool));
 	ExecStoreVirtualTuple(slot);
-	if (part->store && !is_replay)
+	if (part->store && row != part->store_slot)
 		tuplestore_puttupleslot(part->store, slot);
 	return slot;
 }

@@ -31,7 +31,7 @@
 
 typedef struct Inputs
 {
-	PGconn *conn;
+	const ByPartRun *run;
 	int nscans;
 	double bytes;
 } Inputs;
@@ -50,10 +50,10 @@ by_size_key_allowance(const ByFdwPlan *remote, const ByPartRun *run,
 										 BY_WIRE_VALUE_BYTES + 2 * row_width));
 	else if (!by_hint_read(key, &bytes))
 	{
-		bytes = (int64) Min(
-			by_shipment_estimate(run->conn,
-								 by_shipment_sql(remote->sql, run->values)),
-			UNBOUNDED_BYTES);
+		bytes =
+			(int64) Min(by_shipment_estimate(
+							run, by_shipment_sql(remote->sql, run->values)),
+						UNBOUNDED_BYTES);
 		by_hint_write(key, bytes);
 		if (bytes < BY_LEAST_BYTES_WORTH_KEYS)
 			ResetPlanCache();
@@ -86,7 +86,7 @@ add_scan(Plan **link, void *context)
 	ByFdwPlan remote;
 
 	if (scan->fdw_exprs == NIL && by_fdw_plan_read(scan, &remote))
-		bytes = by_shipment_estimate(inputs->conn, remote.sql);
+		bytes = by_shipment_estimate(inputs->run, remote.sql);
 	inputs->bytes = bytes < 0 ? UNBOUNDED_BYTES
 							  : Min(inputs->bytes + bytes, UNBOUNDED_BYTES);
 }
@@ -96,7 +96,7 @@ bool
 by_size_exceeds_inputs(const ByFdwPlan *remote, const ByPartRun *run,
 					   PlannedStmt *fallback)
 {
-	Inputs inputs = {run->conn};
+	Inputs inputs = {run};
 
 	by_visit_foreign_scans(fallback, count_scan, &inputs);
 	if (inputs.nscans > 1)
@@ -105,8 +105,7 @@ by_size_exceeds_inputs(const ByFdwPlan *remote, const ByPartRun *run,
 		inputs.bytes = UNBOUNDED_BYTES;
 
 	if (inputs.bytes < UNBOUNDED_BYTES &&
-		by_shipment_estimate(run->conn,
-							 by_shipment_sql(remote->sql, run->values)) >
+		by_shipment_estimate(run, by_shipment_sql(remote->sql, run->values)) >
 			ESTIMATE_SLACK * inputs.bytes)
 	{
 		by_hint_write(by_part_hint_key(remote->part, BY_HINT_MULTIPLIES), 0);

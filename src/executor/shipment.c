@@ -36,8 +36,6 @@ typedef struct Shipment
 {
 	ByFdwPlan remote;
 	ByPartRun *run;
-	Oid relation;
-	Oid user;
 	AttInMetadata *inputs;
 	int fetch_size;
 
@@ -94,11 +92,21 @@ by_shipment_sql(const char *sql, ParamListInfo values)
 	return text.data;
 }
 
+/* An asynchronous scan may be waiting for its rows on the same connection. */
+static PGconn *
+idle_connection(const ByPartRun *run)
+{
+	if (PQtransactionStatus(run->conn) == PQTRANS_ACTIVE)
+		(void) by_link_open(run->relation, run->user);
+	return run->conn;
+}
+
 /* The bytes that the remote expects its rows to take; negative if unknown. */
 double
-by_shipment_estimate(PGconn *conn, const char *sql)
+by_shipment_estimate(const ByPartRun *run, const char *sql)
 {
-	ByReply *reply = by_link_attempt(conn, psprintf("EXPLAIN %s", sql));
+	ByReply *reply =
+		by_link_attempt(idle_connection(run), psprintf("EXPLAIN %s", sql));
 	const char *line =
 		PQntuples(reply->last) > 0 ? PQgetvalue(reply->last, 0, 0) : "";
 	const char *rows =
@@ -115,19 +123,10 @@ by_shipment_estimate(PGconn *conn, const char *sql)
 			2 * strtod(width + strlen(" width="), NULL));
 }
 
-/* An asynchronous scan may be waiting for its rows on the same connection. */
-static PGconn *
-idle_connection(const Shipment *shipment)
-{
-	if (PQtransactionStatus(shipment->run->conn) == PQTRANS_ACTIVE)
-		(void) by_link_open(shipment->relation, shipment->user);
-	return shipment->run->conn;
-}
-
 static ByReply *
 run(const Shipment *shipment, const char *sql)
 {
-	return by_link_query(idle_connection(shipment), sql, 0, NULL);
+	return by_link_query(idle_connection(shipment->run), sql, 0, NULL);
 }
 
 static void
@@ -192,8 +191,15 @@ note_refusal(const ByPart *part, ErrorData *error)
 	if (category != ERRCODE_DATA_EXCEPTION &&
 		category != ERRCODE_CARDINALITY_VIOLATION)
 		by_hint_write(by_part_hint_key(part, BY_HINT_REFUSED), 0);
-	return psprintf("the remote server has raised %s: %s",
-					unpack_sql_state(error->sqlerrcode), error->message);
+
+	/* Any other message may quote a row that the user must not see. */
+	return psprintf(
+		"the remote server has raised %s%s",
+		unpack_sql_state(error->sqlerrcode),
+		category == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION ||
+				category == ERRCODE_FEATURE_NOT_SUPPORTED
+			? psprintf(": %s", error->message)
+			: "");
 }
 
 static ByReply *
@@ -207,7 +213,7 @@ send_with_proof(Shipment *shipment, const char *sql)
 					 known->transaction == proof.transaction &&
 					 known->subtransaction == proof.subtransaction;
 	const char *proof_sql = is_proven ? "" : shipment->run->proof_sql;
-	PGconn *conn = idle_connection(shipment);
+	PGconn *conn = idle_connection(shipment->run);
 	ByReply *reply;
 
 	shipment->run->refusal = by_proof_from_connection(part, conn, sql);
@@ -244,9 +250,17 @@ send_statement(Shipment *shipment, const char *fetch)
 }
 
 static void
+name_the_statement(void *arg)
+{
+	errcontext("remote SQL command: %s", ((Shipment *) arg)->remote.sql);
+}
+
+static void
 fetch_batch(Shipment *shipment)
 {
 	MemoryContext caller = MemoryContextSwitchTo(shipment->batch_context);
+	ErrorContextCallback context = {error_context_stack, name_the_statement,
+									shipment};
 	const char *fetch;
 	ByReply *reply;
 
@@ -254,8 +268,11 @@ fetch_batch(Shipment *shipment)
 	shipment->next_row = 0;
 	MemoryContextReset(shipment->batch_context);
 	fetch = psprintf("FETCH %d b%u", shipment->fetch_size, shipment->cursor);
+	error_context_stack = &context;
 	reply = shipment->is_sent ? run(shipment, fetch)
 							  : send_statement(shipment, fetch);
+
+	error_context_stack = context.previous;
 
 	shipment->is_exhausted = true;
 	if (shipment->run->refusal == NULL)
@@ -322,10 +339,6 @@ by_shipment_begin(ForeignScanState *node, const ByFdwPlan *remote)
 
 	*shipment = (Shipment){.remote = *remote,
 						   .run = by_part_run_of(estate, remote),
-						   .relation = entry->relid,
-						   .user = OidIsValid(by_scan_user(scan, entry))
-									   ? by_scan_user(scan, entry)
-									   : GetUserId(),
 						   .inputs = TupleDescGetAttInMetadata(
 							   node->ss.ss_ScanTupleSlot->tts_tupleDescriptor),
 						   .fetch_size = remote->fetch_size,
@@ -333,7 +346,11 @@ by_shipment_begin(ForeignScanState *node, const ByFdwPlan *remote)
 						   .batch_context = AllocSetContextCreate(
 							   estate->es_query_cxt, "bypass_yield shipment",
 							   ALLOCSET_DEFAULT_SIZES)};
-	shipment->run->conn = by_link_open(shipment->relation, shipment->user);
+	shipment->run->relation = entry->relid;
+	shipment->run->user = OidIsValid(by_scan_user(scan, entry))
+							  ? by_scan_user(scan, entry)
+							  : GetUserId();
+	shipment->run->conn = by_link_open(entry->relid, shipment->run->user);
 	if (shipment->run->conn == NULL)
 	{
 		shipment->run->refusal = "postgres_fdw is not as expected";

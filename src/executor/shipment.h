@@ -13,6 +13,6 @@
 extern void by_shipment_begin(ForeignScanState *node, const ByFdwPlan *remote);
 extern bool by_shipment_set_fetch_size(ForeignScanState *node, int rows);
 extern char *by_shipment_sql(const char *sql, ParamListInfo values);
-extern double by_shipment_estimate(PGconn *conn, const char *sql);
+extern double by_shipment_estimate(const ByPartRun *run, const char *sql);
 
 #endif /* BY_EXECUTOR_SHIPMENT_H */

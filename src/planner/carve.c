@@ -41,16 +41,6 @@ typedef struct Note
 
 static void carve_query(ByPlanning *planning, Query *query, Position position);
 
-/* Will the planner merge it into the query above? */
-static bool
-is_flat(const Query *query)
-{
-	return !query->hasAggs && !query->hasWindowFuncs && !query->groupClause &&
-		   !query->groupingSets && !query->havingQual &&
-		   !query->distinctClause && !query->setOperations &&
-		   !query->limitCount && !query->limitOffset && !query->cteList;
-}
-
 static bool
 reads_one_item(const Query *query)
 {
@@ -73,10 +63,11 @@ is_worth_shipping(Query *query, Position position, const ByReach *reach)
 		return false;
 	if (position == AT_TOP)
 		return true;
-	if ((position == IN_EXISTS || (position != ELSEWHERE && is_flat(query))) &&
+	if ((position == IN_EXISTS ||
+		 (position != ELSEWHERE && by_is_flat(query))) &&
 		by_refers_outside((Node *) query))
 		return false;
-	if (is_flat(query) && reads_one_item(query))
+	if (by_is_flat(query) && reads_one_item(query))
 		return false;
 	if (!reach->is_within || reach->asks_estimates)
 		return true;
@@ -130,7 +121,13 @@ ship_what_can_be(ByPlanning *planning, Query *query, Position position)
 	if (!is_worth_shipping(query, position, &reach))
 		return !reach.is_within || by_refers_outside((Node *) query);
 
-	draft = try_to_ship(planning, query, by_peel_nothing(query), false);
+	/* Its expressions stay here, to be computed for the rows that are kept. */
+	peeled = by_peel_nothing(query);
+	if (position != AT_TOP && position != ELSEWHERE && by_is_flat(query) &&
+		(by_reads_late_outputs(query) || !by_peel(query, false, &peeled)))
+		return true;
+
+	draft = try_to_ship(planning, query, peeled, false);
 	if (draft.obstacle == NULL)
 		return false;
 	by_visit_relations(query, note_obstacle,

@@ -219,6 +219,7 @@ find_candidates(Query *query, const Domain *domain)
 		if (entry && (by_is_foreign_table(entry) ||
 					  (entry->rtekind == RTE_SUBQUERY &&
 					   OidIsValid(by_main_server(entry->subquery)) &&
+					   !by_has_late_outputs(entry) &&
 					   !by_refers_outside((Node *) entry->subquery))))
 			candidates = bms_add_member(candidates, rtindex);
 	}
@@ -261,11 +262,17 @@ find_groups(ByPlanning *planning, Query *query, Domain *domain)
 
 	foreach(cell, candidates ? domain->conditions : NIL)
 	{
-		Node *condition = lfirst(cell) =
-			by_flatten_join_aliases(query, lfirst(cell));
+		ColumnWalk whole_rows = {note_whole_row};
 		ColumnWalk walk = {note_relid};
 		Gathering *group = palloc(sizeof(Gathering));
+		Node *condition;
 
+		/* The whole row of a join can be flattened only by the planner. */
+		(void) walk_columns(lfirst(cell), &whole_rows);
+		if (whole_rows.relids)
+			continue;
+		condition = lfirst(cell) =
+			by_flatten_join_aliases(query, lfirst(cell));
 		(void) walk_columns(condition, &walk);
 		*group = (Gathering){walk.relids, list_make1(condition)};
 		if (!walk.has_outer_column && walk.relids &&

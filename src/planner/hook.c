@@ -12,7 +12,9 @@
 
 #include "catalog/pg_class.h"
 #include "catalog/pg_inherits.h"
+#include "catalog/pg_proc.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/planner.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
@@ -213,9 +215,16 @@ plan_with_parts(ByPlanning *planning, Query *query, const Request *request,
 				PlannedStmt *first_plan)
 {
 	Query *carved = copyObject(query);
+	Request carved_request = *request;
 	PlannedStmt *statement = first_plan;
 
 	by_carve(planning, carved);
+
+	/* A placeholder hides the functions in it, which may yet run here. */
+	if (planning->nplaceholders > 0 &&
+		(request->options & CURSOR_OPT_PARALLEL_OK) &&
+		max_parallel_hazard(query) == PROPARALLEL_UNSAFE)
+		carved_request.options &= ~CURSOR_OPT_PARALLEL_OK;
 
 	/* Where the remote is known to differ, sorting here gives another answer.
 	 */
@@ -227,7 +236,7 @@ plan_with_parts(ByPlanning *planning, Query *query, const Request *request,
 	}
 	if (!planning->is_spoilt &&
 		(planning->nplaceholders > 0 || first_plan == NULL))
-		statement = run_planner(carved, request, planning);
+		statement = run_planner(carved, &carved_request, planning);
 	if (planning->is_spoilt)
 		statement =
 			first_plan ? first_plan : run_planner(query, request, NULL);

@@ -12,6 +12,7 @@
 #include "postgres.h"
 
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "rewrite/rewriteManip.h"
 #include "utils/lsyscache.h"
 
@@ -23,6 +24,7 @@ typedef struct Lift
 	List *inputs;
 	Oid server;
 	int depth;
+	int choices; /* the CASEs around the node, which may never come to it */
 } Lift;
 
 Param *
@@ -63,6 +65,7 @@ is_computed_here(SubLink *link, Oid server)
 	Query *query = castNode(Query, link->subselect);
 
 	return link->testexpr == NULL &&
+		   !contain_volatile_functions((Node *) link) &&
 		   (by_main_server(query) != server ||
 			!by_reads_only(query, server)) &&
 		   !by_refers_outside((Node *) link);
@@ -83,7 +86,8 @@ is_input(Node *node, const Lift *lift)
 			return ((Param *) node)->paramkind == PARAM_EXTERN ||
 				   ((Param *) node)->paramkind == PARAM_EXEC;
 		case T_SubLink:
-			return is_computed_here((SubLink *) node, lift->server);
+			return lift->choices == 0 &&
+				   is_computed_here((SubLink *) node, lift->server);
 		default:
 			return false;
 	}
@@ -96,6 +100,13 @@ lift_inputs(Node *node, Lift *lift)
 		return NULL;
 	if (is_input(node, lift))
 		return make_input(node, lift);
+	if (IsA(node, CaseExpr) || IsA(node, CoalesceExpr))
+	{
+		lift->choices++;
+		node = expression_tree_mutator(node, lift_inputs, lift);
+		lift->choices--;
+		return node;
+	}
 	if (!IsA(node, Query))
 		return expression_tree_mutator(node, lift_inputs, lift);
 	lift->depth++;

@@ -54,7 +54,8 @@ can_be_read_twice(PlannerInfo *root, const RelOptInfo *rel)
 		   (entry->rtekind == RTE_CTE && !entry->self_reference);
 }
 
-/* Keys are told apart by their type's order, which the operator must share. */
+/* Keys are told apart by their type's order, which the operator must share.
+ * The NULLs that an outer join adds to the source must give no key. */
 static bool
 is_usable(const ByKeyJoin *join, const RestrictInfo *clause)
 {
@@ -65,6 +66,7 @@ is_usable(const ByKeyJoin *join, const RestrictInfo *clause)
 			   clause->mergeopfamilies,
 			   lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf) &&
 		   !contain_leaked_vars(join->local) &&
+		   !contain_nonstrict_functions(join->local) &&
 		   !contain_subplans(join->local) &&
 		   !contain_volatile_functions(join->local) &&
 		   equal(pull_var_clause(join->local, PVC_INCLUDE_PLACEHOLDERS),

@@ -31,12 +31,6 @@
 
 #define GUESSED_ROWS_PER_KEY 100.0
 
-typedef struct PartPath
-{
-	CustomPath path;
-	ByOffer *offer;
-} PartPath;
-
 /* postgres_fdw's EXPLAIN reads each number as a range table index. */
 static void
 add_tables(PlannerInfo *root, const ByDraft *draft, ForeignScan *scan)
@@ -107,7 +101,7 @@ static Plan *
 plan_part(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets,
 		  List *clauses, List *children)
 {
-	const ByOffer *offer = ((PartPath *) path)->offer;
+	const ByOffer *offer = linitial(path->custom_private);
 	ByPartPlan part = {
 		offer->query, offer->draft.values, offer->draft.proof_sql,
 		offer->keys ? offer->keys->max_keys : 0,
@@ -149,13 +143,12 @@ static const CustomPathMethods path_methods = {BY_PART_NODE_NAME, plan_part};
 CustomPath *
 by_part_path(RelOptInfo *rel, PlannerInfo *root, ByOffer *offer)
 {
-	PartPath *part = palloc0(sizeof(PartPath));
-	Path *path = &part->path.path;
+	CustomPath *part = makeNode(CustomPath);
+	Path *path = &part->path;
 
-	NodeSetTag(part, T_CustomPath);
-	part->offer = offer;
-	part->path.flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	part->path.methods = &path_methods;
+	part->custom_private = list_make1(offer);
+	part->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	part->methods = &path_methods;
 	path->pathtype = T_CustomScan;
 	path->parent = rel;
 	path->pathtarget = rel->reltarget;
@@ -170,5 +163,5 @@ by_part_path(RelOptInfo *rel, PlannerInfo *root, ByOffer *offer)
 												  GUESSED_ROWS_PER_KEY));
 	path->startup_cost = STARTUP_COST;
 	path->total_cost = STARTUP_COST + path->rows * (ROW_COST + cpu_tuple_cost);
-	return &part->path;
+	return part;
 }

@@ -27,6 +27,7 @@
 #include "planner/fdw_reach.h"
 #include "planner/part_plan.h"
 #include "planner/paths.h"
+#include "planner/sources.h"
 
 /* For want of statistics. */
 #define GUESSED_ROWS 1000.0
@@ -112,7 +113,7 @@ beats_fdw(PlannerInfo *root, const RelOptInfo *rel,
 
 	if (!foreign->planning.asks_estimates)
 		return offer->ships_more || has_few_keys ||
-			   (source && !has_sibling(root, rel));
+			   (source && !has_sibling(root, rel) && root->limit_tuples <= 0);
 	if (!is_joined)
 		return offer->ships_more ||
 			   bms_membership(root->all_baserels) != BMS_SINGLETON ||
@@ -127,7 +128,8 @@ offer_for_table(PlannerInfo *root, RelOptInfo *rel,
 {
 	ByOffer *offer;
 
-	if ((rel->reloptkind != RELOPT_BASEREL && foreign->planning.is_async) ||
+	if ((rel->reloptkind != RELOPT_BASEREL &&
+		 (foreign->planning.is_async || !bms_is_empty(rel->lateral_relids))) ||
 		may_sort_remotely(root))
 		return NULL;
 	if (!foreign->planning.asks_estimates && rel->joininfo == NIL &&
@@ -212,6 +214,18 @@ guess_rows(const Query *query)
 	return GUESSED_ROWS;
 }
 
+/* With estimates, postgres_fdw can look the rows of a join up one by one. */
+static bool
+loses_lookups(const RelOptInfo *rel, const ByPlaceholder *placeholder,
+			  const ByOffer *offer)
+{
+	const ByForeignTable *foreign = linitial(offer->draft.tables);
+
+	return foreign->planning.asks_estimates && offer->keys == NULL &&
+		   (rel->joininfo != NIL || rel->has_eclass_joins) &&
+		   by_is_flat(placeholder->query) && !has_copy(foreign);
+}
+
 /* If there is no offer, the plan is thrown away, and so any path will do. */
 static void
 plan_placeholder(PlannerInfo *root, RelOptInfo *rel,
@@ -219,7 +233,7 @@ plan_placeholder(PlannerInfo *root, RelOptInfo *rel,
 {
 	ByOffer *offer = by_offer_for_placeholder(root, rel, placeholder, inputs);
 
-	if (offer == NULL)
+	if (offer == NULL || loses_lookups(rel, placeholder, offer))
 	{
 		placeholder->planning->is_spoilt = true;
 		return;

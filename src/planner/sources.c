@@ -12,6 +12,8 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/tlist.h"
 
 #include "compat.h"
 #include "config/foreign.h"
@@ -177,6 +179,45 @@ by_refers_outside(Node *node)
 	Index depth = 0;
 
 	return refers_above(node, &depth);
+}
+
+/* Will the planner merge it into the query above? */
+bool
+by_is_flat(const Query *query)
+{
+	return !query->hasAggs && !query->hasWindowFuncs && !query->groupClause &&
+		   !query->groupingSets && !query->havingQual &&
+		   !query->distinctClause && !query->setOperations &&
+		   !query->limitCount && !query->limitOffset && !query->cteList;
+}
+
+/*
+ * The outputs of a flat subquery are computed last, only for the rows that the
+ * query above it keeps.  Could one fail on another row, and so show its
+ * values?
+ */
+bool
+by_has_late_outputs(const RangeTblEntry *entry)
+{
+	return entry->rtekind == RTE_SUBQUERY && !entry->security_barrier &&
+		   by_is_flat(entry->subquery) &&
+		   (contain_leaked_vars((Node *) get_tlist_exprs(
+				entry->subquery->targetList, false)) ||
+			by_reads_late_outputs(entry->subquery));
+}
+
+bool
+by_reads_late_outputs(const Query *query)
+{
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach(cell, query->rtable)
+	{
+		if (by_has_late_outputs(lfirst(cell)))
+			return true;
+	}
+	return false;
 }
 
 /* Of a tree of set operations: is it all UNION ALL? */

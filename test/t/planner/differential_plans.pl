@@ -120,7 +120,7 @@ sub compare_batch ($schema, $sides)
 
 	$judge->start($schema, $sides->{unlike}, settings());
 	return $judge->compare(@cases),
-	  $sides->{unlike} ? () : $judge->plan_of(@cases[ 0 .. $EXPLAINED - 1 ]);
+	  $sides->{unlike} ? () : $judge->explain(@cases[ 0 .. $EXPLAINED - 1 ]);
 }
 
 # Nothing tells the cold tables of the change.
