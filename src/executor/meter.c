@@ -80,7 +80,8 @@ by_meter_create(const ByRoute *route, const EState *estate)
 	ByMeter *meter = MemoryContextAllocZero(route->context, sizeof(ByMeter));
 
 	meter->route = route;
-	meter->run = by_part_run_of(estate, &route->remote);
+	if (route->remote.part)
+		meter->run = by_part_run_of(estate, &route->remote);
 	meter->record = (ByScanRecord){.user = route->user,
 								   .hit = route->hit,
 								   .reason = route->reason,

@@ -44,14 +44,12 @@ by_is_part_plan(const Plan *plan)
 				  BY_PART_NODE_NAME) == 0;
 }
 
-/* NULL for a scan of postgres_fdw's own. */
+/* For the scan of a part. */
 static inline ByPartRun *
 by_part_run_of(const EState *estate, const ByFdwPlan *remote)
 {
-	return remote->part
-			   ? (ByPartRun *) DatumGetPointer(
-					 estate->es_param_exec_vals[remote->run_parameter].value)
-			   : NULL;
+	return (ByPartRun *) DatumGetPointer(
+		estate->es_param_exec_vals[remote->run_parameter].value);
 }
 
 #endif /* BY_EXECUTOR_PART_RUN_H */

@@ -17,14 +17,13 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
-#include "parser/parse_coerce.h"
 #include "parser/parsetree.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/regproc.h"
 #include "utils/typcache.h"
 
 #include "compat.h"
+#include "planner/admit.h"
 #include "planner/deparse_expr.h"
 #include "planner/shippable.h"
 #include "planner/zones.h"
@@ -330,7 +329,7 @@ deparse_infix(ByWriter *writer, const char *name, List *operands)
 	foreach(cell, operands)
 		texts = lappend(texts, by_deparse_expr(writer, lfirst(cell)));
 	if (list_length(texts) == 1)
-		return psprintf("(%s %s)", name, (const char *) linitial(texts));
+		return psprintf("(%s %s)", name, by_join_texts(texts, ""));
 	return psprintf("(%s)", by_join_texts(texts, psprintf(" %s ", name)));
 }
 
@@ -358,30 +357,14 @@ deparse_array_comparison(ByWriter *writer, const ScalarArrayOpExpr *op)
 					IsA(array, SubLink) ? with_cast(text, array) : text);
 }
 
-static bool
-admit_operator(ByWriter *writer, Oid operator_id, List *operands,
-			   Oid collation)
-{
-	Oid function = get_opcode(operator_id);
-
-	if (operator_id >= FirstGenbkiObjectId ||
-		!by_call_is_shippable(function, operands))
-	{
-		by_refuse_object(writer, "operator", format_operator(operator_id));
-		return false;
-	}
-	writer->assumptions |= by_call_assumptions(function, operands, collation);
-	return true;
-}
-
 static char *
 deparse_row_comparison(ByWriter *writer, const RowCompareExpr *comparison)
 {
 	for (int i = 0; i < list_length(comparison->opnos); i++)
-		(void) admit_operator(writer, list_nth_oid(comparison->opnos, i),
-							  list_make2(list_nth(comparison->largs, i),
-										 list_nth(comparison->rargs, i)),
-							  list_nth_oid(comparison->inputcollids, i));
+		(void) by_admit_operator(writer, list_nth_oid(comparison->opnos, i),
+								 list_make2(list_nth(comparison->largs, i),
+											list_nth(comparison->rargs, i)),
+								 list_nth_oid(comparison->inputcollids, i));
 	return psprintf("(ROW(%s) %s ROW(%s))",
 					by_deparse_list(writer, comparison->largs),
 					get_opname(linitial_oid(comparison->opnos)),
@@ -407,7 +390,7 @@ deparse_sublink_test(ByWriter *writer, Node *test)
 			contain_mutable_functions(llast(op->args)))
 			return by_refuse(
 				writer, "the comparison with a subquery cannot be written");
-		if (!admit_operator(writer, op->opno, op->args, op->inputcollid))
+		if (!by_admit_operator(writer, op->opno, op->args, op->inputcollid))
 			return "";
 		operator_id = op->opno;
 		left = lappend(left, linitial(op->args));
@@ -649,74 +632,6 @@ deparse_node(ByWriter *writer, Node *node)
 	}
 }
 
-/* InvalidOid if the node calls none. */
-static Oid
-function_of(const Node *node, List **arguments)
-{
-	switch (nodeTag(node))
-	{
-		case T_FuncExpr:
-			*arguments = ((const FuncExpr *) node)->args;
-			return ((const FuncExpr *) node)->funcid;
-		case T_Aggref:
-			*arguments = get_tlist_exprs(((const Aggref *) node)->args, false);
-			return ((const Aggref *) node)->aggfnoid;
-		case T_WindowFunc:
-			*arguments = ((const WindowFunc *) node)->args;
-			return ((const WindowFunc *) node)->winfnoid;
-		default:
-			return InvalidOid;
-	}
-}
-
-/* Judges the node apart from its operands, and notes what it assumes. */
-static bool
-admit_node(ByWriter *writer, const Node *node)
-{
-	List *arguments = NIL;
-	Oid function = function_of(node, &arguments);
-	Oid collation = exprInputCollation(node);
-
-	if (IsA(node, OpExpr) || IsA(node, DistinctExpr) || IsA(node, NullIfExpr))
-		return admit_operator(writer, ((const OpExpr *) node)->opno,
-							  ((const OpExpr *) node)->args, collation);
-	if (IsA(node, ScalarArrayOpExpr))
-		return admit_operator(writer, ((const ScalarArrayOpExpr *) node)->opno,
-							  ((const ScalarArrayOpExpr *) node)->args,
-							  collation);
-	if (IsA(node, CoerceViaIO))
-	{
-		Oid from = exprType((Node *) ((const CoerceViaIO *) node)->arg);
-
-		if (!by_io_cast_is_shippable(from, exprType(node)))
-			by_refuse_object(writer, "the text of type", format_type_be(from));
-		else if (TypeCategory(exprType(node)) != TYPCATEGORY_STRING)
-			writer->assumptions |= BY_ASSUMES_VERSION;
-	}
-	else if (OidIsValid(function) &&
-			 !by_call_is_shippable(function, arguments))
-		by_refuse_object(writer, "function", format_procedure(function));
-	else if (OidIsValid(function))
-		writer->assumptions |=
-			by_call_assumptions(function, arguments, collation);
-	return writer->obstacle == NULL;
-}
-
-static void
-admit_result(ByWriter *writer, const Node *node)
-{
-	Oid type = exprType(node);
-	Oid collation = exprCollation(node);
-
-	if (type != UNKNOWNOID && !by_type_is_shippable(type))
-		by_refuse_object(writer, "type", format_type_be(type));
-	else if (OidIsValid(collation) && collation != DEFAULT_COLLATION_OID &&
-			 !get_collation_isdeterministic(collation))
-		by_refuse_object(writer, "collation", get_collation_name(collation));
-	else if (OidIsValid(collation) || type == JSONBOID || type == JSONOID)
-		writer->assumptions |= BY_ASSUMES_ENCODING;
-}
-
 /*
  * What cannot be shipped as it is may still be computed here and sent as a
  * value, or be shipped with the time zone.
@@ -729,7 +644,7 @@ by_deparse_expr(ByWriter *writer, Node *node)
 
 	check_stack_depth();
 	if (writer->obstacle == NULL)
-		admit_result(writer, node);
+		by_admit_result(writer, node);
 	if (writer->obstacle)
 		return "";
 
@@ -737,7 +652,7 @@ by_deparse_expr(ByWriter *writer, Node *node)
 		by_can_be_computed_here(node) && by_varies_by_execution(node))
 		return deparse_value(writer, node);
 
-	text = admit_node(writer, node) ? deparse_node(writer, node) : NULL;
+	text = by_admit_node(writer, node) ? deparse_node(writer, node) : NULL;
 	if (text)
 		return strlen(text) > MAX_EXPRESSION_BYTES
 				   ? by_refuse(writer, "an expression is too long")

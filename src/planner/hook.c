@@ -226,8 +226,7 @@ plan_with_parts(ByPlanning *planning, Query *query, const Request *request,
 		max_parallel_hazard(query) == PROPARALLEL_UNSAFE)
 		carved_request.options &= ~CURSOR_OPT_PARALLEL_OK;
 
-	/* Where the remote is known to differ, sorting here gives another answer.
-	 */
+	/* If the remote differs, sorting here may give another answer. */
 	if (planning->has_objection && planning->nplaceholders > 0)
 	{
 		if (first_plan == NULL)
@@ -277,8 +276,7 @@ plan_statement(Query *query, const char *text, int options,
 			return first_plan;
 	}
 
-	/* A part would check even the tables that the planner finds it can drop.
-	 */
+	/* A part would check even the tables that the planner drops. */
 	if (by_lacks_privilege(query))
 		return first_plan ? first_plan : run_planner(query, &request, NULL);
 	return plan_with_parts(planning, query, &request, first_plan);

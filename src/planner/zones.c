@@ -145,8 +145,8 @@ rewrite_shift(const char *sign, Node *instant, const Node *interval)
 static Node *
 rewrite_call(Oid function, List *arguments)
 {
-	Node *first = arguments ? linitial(arguments) : NULL;
-	Node *last = arguments ? llast(arguments) : NULL;
+	Node *first = linitial(arguments);
+	Node *last = llast(arguments);
 
 	switch (function)
 	{
@@ -279,7 +279,7 @@ rewrite_operation(const OpExpr *op)
 Node *
 by_zone_rewrite(const Node *node)
 {
-	if (IsA(node, FuncExpr))
+	if (IsA(node, FuncExpr) && ((const FuncExpr *) node)->args != NIL)
 		return rewrite_call(((const FuncExpr *) node)->funcid,
 							((const FuncExpr *) node)->args);
 	if (IsA(node, OpExpr) &&

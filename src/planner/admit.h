@@ -1,0 +1,18 @@
+/*-------------------------------------------------------------------------
+ *
+ * admit.h
+ *	  Judges one node of an expression, and notes what it assumes.
+ *
+ *-------------------------------------------------------------------------
+ */
+#ifndef BY_PLANNER_ADMIT_H
+#define BY_PLANNER_ADMIT_H
+
+#include "planner/writer.h"
+
+extern bool by_admit_operator(ByWriter *writer, Oid operator_id,
+							  List *operands, Oid collation);
+extern bool by_admit_node(ByWriter *writer, const Node *node);
+extern void by_admit_result(ByWriter *writer, const Node *node);
+
+#endif /* BY_PLANNER_ADMIT_H */
