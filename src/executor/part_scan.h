@@ -14,8 +14,7 @@
 typedef struct ByPartPlan
 {
 	Query *query; /* over the inputs, and without the condition on keys */
-	List *values; /* expressions over the inputs, for the parameters of the SQL
-				   */
+	List *values; /* over the inputs, for the parameters of the SQL */
 	const char *proof_sql;
 	int max_keys; /* zero if it takes none */
 	Oid key_array_type;

@@ -152,8 +152,7 @@ field_after_columns(const ByPart *part, const PGresult *reply, int offset)
 			   : "";
 }
 
-/* Returns what is wrong, if anything.  There is no reply if nothing was asked.
- */
+/* Returns what is wrong, if anything.  The reply is NULL if none was due. */
 const char *
 by_proof_from_reply(const ByPart *part, PGconn *conn, const PGresult *reply)
 {
@@ -270,4 +269,30 @@ by_proof_from_copies(const ByRoute *route)
 							traits->default_collation ==
 								DEFAULT_COLLATION_OID) &&
 		   holds;
+}
+
+/* A worker's description may have shown what the remote would. */
+void
+by_proof_heed_reason(const ByRoute *route)
+{
+	const ByPart *part = route->remote.part;
+	ByCause cause = route->reason.cause;
+
+	if (cause == BY_CAUSE_ENCODING)
+		by_part_note_unlike_server(part, BY_ASSUMES_ENCODING);
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+		const ByForeignTable *foreign =
+			list_nth(route->shape->tables, column->table);
+
+		if (foreign->relation != route->reason.relation ||
+			column->attnum != route->reason.attnum)
+			continue;
+		if (cause == BY_CAUSE_COLLATION &&
+			(part->assumptions & BY_ASSUMES_COLLATIONS))
+			by_part_note_unlike_collation(column);
+		else if (cause == BY_CAUSE_COLLATION || cause == BY_CAUSE_FOREIGN_TYPE)
+			by_part_note_unlike_type(column);
+	}
 }

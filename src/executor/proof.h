@@ -17,5 +17,6 @@ extern const char *by_proof_from_connection(const ByPart *part, PGconn *conn,
 extern const char *by_proof_from_reply(const ByPart *part, PGconn *conn,
 									   const PGresult *reply);
 extern bool by_proof_from_copies(const ByRoute *route);
+extern void by_proof_heed_reason(const ByRoute *route);
 
 #endif /* BY_EXECUTOR_PROOF_H */

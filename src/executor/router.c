@@ -214,6 +214,8 @@ choose(ByRoute *route, const PlannedStmt *statement, bool explain_only)
 	}
 
 	by_route_reconsider(route);
+	if (route->remote.part && by_cause_is_described(route->reason.cause))
+		by_proof_heed_reason(route);
 
 	/* EXPLAIN shows what is there now. */
 	if (explain_only && (route->reason.cause == BY_CAUSE_LOADING ||

@@ -60,8 +60,7 @@ typedef struct Proof
 
 static Proof proofs[REMEMBERED_PROOFS];
 
-/* Only a simple query can hold several statements, and it has no parameters.
- */
+/* A message with several statements can have no parameters. */
 char *
 by_shipment_sql(const char *sql, ParamListInfo values)
 {

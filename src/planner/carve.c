@@ -133,6 +133,7 @@ ship_what_can_be(ByPlanning *planning, Query *query, Position position)
 	by_visit_relations(query, note_obstacle,
 					   &(Note){planning, draft.obstacle});
 	is_objected = draft.is_objected;
+	planning->is_spoilt |= reach.is_within && is_objected;
 	if (reach.is_within && (is_objected || reach.reduces))
 		return false;
 

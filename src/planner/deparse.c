@@ -230,6 +230,24 @@ deparse_from(ByWriter *writer, List *items)
 	return clause(" FROM ", by_join_texts(texts, ", "));
 }
 
+/* A key may be a column of a join or of the grouping, which stands for this.
+ */
+static Node *
+expression_behind(const Query *query, Node *key)
+{
+	while (IsA(key, Var) && ((Var *) key)->varlevelsup == 0 &&
+		   ((Var *) key)->varattno > 0)
+	{
+		List *columns = by_column_expressions(
+			rt_fetch(((Var *) key)->varno, query->rtable));
+
+		if (columns == NIL)
+			break;
+		key = list_nth(columns, ((Var *) key)->varattno - 1);
+	}
+	return key;
+}
+
 /* By its position if it is in the select list. */
 static char *
 deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
@@ -237,7 +255,7 @@ deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
 	const Query *query = writer->scope->query;
 	const TargetEntry *target =
 		get_sortgroupref_tle(reference, query->targetList);
-	Node *key = (Node *) target->expr;
+	Node *key = expression_behind(query, (Node *) target->expr);
 	bool is_grouped =
 		get_sortgroupref_clause_noerr(reference, query->groupClause) != NULL;
 	int position = 0;

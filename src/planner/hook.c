@@ -77,8 +77,7 @@ survey_node(Node *node, Survey *survey)
 	return expression_tree_walker(node, survey_node, survey);
 }
 
-/* Every statement passes through here, and most have no expression to search.
- */
+/* Every statement comes here, and most have no expression to search. */
 static bool
 survey_query(Query *query, Survey *survey)
 {
@@ -227,7 +226,8 @@ plan_with_parts(ByPlanning *planning, Query *query, const Request *request,
 		carved_request.options &= ~CURSOR_OPT_PARALLEL_OK;
 
 	/* If the remote differs, sorting here may give another answer. */
-	if (planning->has_objection && planning->nplaceholders > 0)
+	if (planning->has_objection && planning->nplaceholders > 0 &&
+		!planning->is_spoilt)
 	{
 		if (first_plan == NULL)
 			first_plan = run_planner(copyObject(query), request, NULL);

@@ -105,8 +105,7 @@ join_with(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *source)
 	return NULL;
 }
 
-/* The one with the fewest rows, if any.  Those of some may not be known yet.
- */
+/* The one with the fewest rows, as far as those are known yet. */
 ByKeyJoin *
 by_key_join_find(PlannerInfo *root, RelOptInfo *rel)
 {

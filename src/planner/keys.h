@@ -11,8 +11,7 @@
 #include "nodes/pathnodes.h"
 #include "nodes/plannodes.h"
 
-/* The remote rows that matter have "remote operator local" for some local row.
- */
+/* A remote row matters if "remote operator local" holds for a local row. */
 typedef struct ByKeyJoin
 {
 	RelOptInfo *source;

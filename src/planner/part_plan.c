@@ -70,8 +70,7 @@ fetch_size_of(List *tables)
 	return fetch_size > 0 ? fetch_size : FETCH_SIZE;
 }
 
-/* Its parameters only say their types.  Their values come from the node above.
- */
+/* Its parameters only say their types.  The node above has their values. */
 static ForeignScan *
 make_foreign_scan(PlannerInfo *root, const ByDraft *draft, List *columns)
 {

@@ -45,9 +45,9 @@ static GetForeignRelSize_function fdw_estimate = NULL;
 static const ByForeignTable *
 table_of(const PlannerInfo *root, const RelOptInfo *rel, Oid relation)
 {
-	if (by_current_planning == NULL || by_fallback_is_planning() ||
-		!OidIsValid(rel->serverid) || root->rowMarks != NIL ||
-		root->qual_security_level > 0)
+	if (by_current_planning == NULL || by_current_planning->has_objection ||
+		by_fallback_is_planning() || !OidIsValid(rel->serverid) ||
+		root->rowMarks != NIL || root->qual_security_level > 0)
 		return NULL;
 	return by_memo_table(by_planning_memo(by_current_planning), relation,
 						 OidIsValid(rel->userid) ? rel->userid : GetUserId());
@@ -83,7 +83,7 @@ may_sort_remotely(const PlannerInfo *root)
 {
 	return root->query_pathkeys != NIL &&
 		   bms_membership(root->all_baserels) == BMS_SINGLETON &&
-		   (root->tuple_fraction > 0 || by_current_planning->has_objection);
+		   root->tuple_fraction > 0;
 }
 
 static bool

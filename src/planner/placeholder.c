@@ -104,8 +104,7 @@ by_placeholder_install(Query *target, const ByPlaceholder *placeholder,
 	placeholder->planning->nplaceholders++;
 }
 
-/* NULL for any other entry.  The inputs are as the planner has prepared them.
- */
+/* NULL for any other entry.  The planner has prepared the inputs. */
 const ByPlaceholder *
 by_placeholder_of(const RangeTblEntry *entry, List **inputs)
 {

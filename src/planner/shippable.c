@@ -177,8 +177,7 @@ all_types(List *arguments, bool (*test)(Oid type))
 	return true;
 }
 
-/* An aggregate's own marking says nothing of the function that does its work.
- */
+/* An aggregate's marking says nothing of the function that does its work. */
 static bool
 is_immutable(Oid function)
 {

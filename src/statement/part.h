@@ -24,8 +24,7 @@ typedef struct ByPartColumn
 {
 	int table; /* the position among the scan's tables */
 	AttrNumber attnum;
-	bool is_computed; /* otherwise it is only handed on, and may be of any type
-					   */
+	bool is_computed; /* if only handed on, it may be of any type */
 	Oid type;
 	int32 typmod;
 	Oid collation;

@@ -78,7 +78,7 @@ subtest 'a later change' => sub {
 };
 
 subtest 'a refusal' => sub {
-	my $sql = 'SELECT DISTINCT abs(k) FROM t';
+	my $sql = 'SELECT DISTINCT coalesce(abs(k), 0) FROM t';
 
 	$remote->sql('REVOKE EXECUTE ON FUNCTION abs(int) FROM PUBLIC');
 	$local->sql('BEGIN; DECLARE c CURSOR FOR SELECT id FROM t; FETCH 100 c');
