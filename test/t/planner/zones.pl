@@ -45,8 +45,12 @@ for my $zone (qw(America/Havana Pacific/Apia America/New_York -3.5))
 	};
 }
 
-$local->sql(q{SET TIME ZONE 'CET'});
-$local->kept_ok('SELECT DISTINCT at::date FROM t', 'abbreviation');
+SKIP:
+{
+	skip 'this system has no zone CET', 1
+	  if $local->attempt(q{SET TIME ZONE 'CET'})->{error};
+	$local->kept_ok('SELECT DISTINCT at::date FROM t', 'abbreviation');
+}
 $local->kept_ok(q{SELECT DISTINCT to_char(wall, 'TMMonth') FROM t},
 	'to_char');
 

@@ -29,9 +29,9 @@ our $SEPARATOR = '-- again --';
 
 my $AGAIN = "SELECT '$SEPARATOR'";
 
-# CET is also an abbreviation, which has no summer time.
+# Z3 is also an abbreviation, which has no summer time.
 my @ZONES = (
-	qw('UTC' 'America/New_York' 'America/New_York' 'Europe/London' 'CET'),
+	qw('UTC' 'America/New_York' 'America/New_York' 'Europe/London' 'Z3'),
 	qw('America/Sao_Paulo' 'Australia/Lord_Howe' 'Asia/Kathmandu' 'UTC+3' -7),
 	q{INTERVAL '+05:30' HOUR TO MINUTE});
 
