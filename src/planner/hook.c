@@ -48,14 +48,19 @@ static planner_hook_type next_planner = NULL;
 static PlannedStmt *
 run_planner(Query *query, const Request *request, ByPlanning *planning)
 {
+	planner_hook_type plan = next_planner ? next_planner : standard_planner;
 	ByPlanning *outer_planning = by_current_planning;
 	PlannedStmt *statement;
+
+	if (planning == outer_planning)
+		return plan(query, request->text, request->options,
+					request->parameters);
 
 	by_current_planning = planning;
 	PG_TRY();
 	{
-		statement = (next_planner ? next_planner : standard_planner)(
-			query, request->text, request->options, request->parameters);
+		statement =
+			plan(query, request->text, request->options, request->parameters);
 	}
 	PG_FINALLY();
 	{

@@ -39,7 +39,7 @@ my %WORDS = (
 	  [ '', '', 'DESC', 'NULLS FIRST', 'DESC NULLS LAST', 'USING >' ],
 	field => [qw(hour day dow month doy week minute)],
 	unit  => [qw('hour' 'day' 'day' 'week' 'month' 'year')],
-	zone  => [qw('UTC' 'America/New_York' 'Asia/Kathmandu' 'Z3')],
+	zone  => [qw('UTC' 'America/New_York' 'Asia/Kathmandu' 'CET')],
 	now   => [
 		'now()',                'current_timestamp',
 		'current_timestamp(2)', 'transaction_timestamp()'

@@ -29,7 +29,7 @@ our $SEPARATOR = '-- again --';
 
 my $AGAIN = "SELECT '$SEPARATOR'";
 
-# Z3 is also an abbreviation, which has no summer time.
+# A name as short as Z3 is taken for an abbreviation, and not shipped.
 my @ZONES = (
 	qw('UTC' 'America/New_York' 'America/New_York' 'Europe/London' 'Z3'),
 	qw('America/Sao_Paulo' 'Australia/Lord_Howe' 'Asia/Kathmandu' 'UTC+3' -7),
