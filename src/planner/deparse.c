@@ -20,7 +20,6 @@
 #include "optimizer/optimizer.h"
 #include "parser/parse_coerce.h"
 #include "parser/parsetree.h"
-#include "rewrite/rewriteManip.h"
 
 #include "compat.h"
 #include "planner/deparse.h"
@@ -272,12 +271,6 @@ deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
 		return psprintf("%d", position);
 	}
 
-	/* Its aliases would differ in each clause, and so not match. */
-	if ((is_grouped ||
-		 get_sortgroupref_clause_noerr(reference, query->distinctClause)) &&
-		checkExprHasSubLink(key))
-		return by_refuse(writer,
-						 "a key of GROUP BY or DISTINCT ON has a subquery");
 	text = by_deparse_expr(writer, key);
 
 	/* A bare constant would be read as a position. */

@@ -400,7 +400,7 @@ deparse_sublink_test(ByWriter *writer, Node *test)
 }
 
 static char *
-deparse_sublink(ByWriter *writer, const SubLink *link)
+deparse_new_sublink(ByWriter *writer, const SubLink *link)
 {
 	Query *query = castNode(Query, link->subselect);
 	bool had_join = writer->has_join;
@@ -428,6 +428,25 @@ deparse_sublink(ByWriter *writer, const SubLink *link)
 			return by_refuse(
 				writer, "the comparison with a subquery cannot be written");
 	}
+}
+
+/* Equal sublinks get the same aliases, as GROUP BY and DISTINCT ON require. */
+static char *
+deparse_sublink(ByWriter *writer, SubLink *link)
+{
+	ByScope *scope = writer->scope;
+	ListCell *cell;
+	char *text;
+
+	foreach(cell, scope->sublinks)
+	{
+		if (equal(lfirst(cell), link))
+			return list_nth(scope->sublink_texts, foreach_current_index(cell));
+	}
+	text = deparse_new_sublink(writer, link);
+	scope->sublinks = lappend(scope->sublinks, link);
+	scope->sublink_texts = lappend(scope->sublink_texts, text);
+	return text;
 }
 
 /* The value stands for each CaseTestExpr in the node. */

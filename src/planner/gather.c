@@ -302,7 +302,9 @@ move_group(Query *query, Domain *domain, const Gathering *group)
 						  group->members))
 			domain->items = foreach_delete_current(domain->items, cell);
 	}
-	domain->items = lappend(domain->items, make_reference(walk.rtindex));
+
+	/* The planner needs an item before any LATERAL one that reads it. */
+	domain->items = lcons(make_reference(walk.rtindex), domain->items);
 	domain->conditions =
 		list_difference_ptr(domain->conditions, group->conditions);
 	for (int member = -1;

@@ -35,6 +35,8 @@ typedef struct ByScope
 	struct ByScope *outer;
 	BySource *sources; /* as the range table */
 	BySource *ctes;
+	List *sublinks; /* that have been written */
+	List *sublink_texts;
 } ByScope;
 
 typedef struct ByWriter ByWriter;

@@ -70,6 +70,11 @@ succeeds_ok('SELECT sum(n) FROM numbers JOIN b USING (id) WHERE is_shown(id)',
 succeeds_ok(
 	'SELECT t.id, a.id FROM three t LEFT JOIN one o USING (id) JOIN a ON a.id = CASE WHEN o.x IS NULL THEN 99 ELSE o.x END',
 	'a key that an outer join makes');
+succeeds_ok( <<~'EOF', 'a lateral append that reads a shipped join');
+	SELECT x.n FROM tiny t, (tiny u JOIN LATERAL
+		((SELECT u.id AS n FROM three ORDER BY id LIMIT 1) UNION ALL (SELECT u.k FROM one LIMIT 1)) x ON true)
+	WHERE t.id = u.id
+	EOF
 succeeds_ok(
 	'SELECT count(*) FROM three t LEFT JOIN (one JOIN many USING (id)) j ON j.id = t.id JOIN a ON a.id = t.id WHERE j IS NULL',
 	'the whole row of a join');
@@ -123,7 +128,8 @@ for my $sql (
 	'SELECT a.s FROM near JOIN estimated.a USING (id) JOIN estimated.b ON b.id = a.id'
   )
 {
-	cmp_ok($local->bytes($sql), '<', 20_000, "postgres_fdw's plan stays: $sql")
+	cmp_ok($local->bytes($sql), '<', 20_000,
+		"postgres_fdw's plan stays: $sql")
 	  or diag $local->plan_of($sql);
 }
 

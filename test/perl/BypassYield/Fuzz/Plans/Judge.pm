@@ -64,7 +64,7 @@ sub start ($self, $schema, $is_unlike, $settings)
 	return;
 }
 
-# A step is one message to the server, and then a command that cannot fail.
+# A step is one message to the server, and then a command that ends it.
 sub _step ($route, $end, @statements)
 {
 	return { sql => join('\; ', @statements) =~ s/\@/$route/gr, end => $end };
@@ -83,7 +83,8 @@ sub _reply ($output, $messages)
 	};
 }
 
-# Through files, so that psql never waits for this process.
+# Through files, so that psql never waits for this process.  A cursor WITH HOLD
+# can fail at its COMMIT, which leaves no transaction to chain.
 sub _run ($self, @steps)
 {
 	my ($script, $output) = map { File::Temp->new } 1 .. 2;
@@ -92,6 +93,9 @@ sub _run ($self, @steps)
 		$_->{sql};
 		\\qecho -- status :SQLSTATE :LAST_ERROR_MESSAGE
 		$_->{end};
+		\\if :ERROR
+		BEGIN;
+		\\endif
 		\\qecho $MARK
 		\\warn $MARK
 		EOF

@@ -153,12 +153,13 @@ sub _insert ($case)
 	return "INSERT INTO here.sink ($columns) $case->{sql} RETURNING $columns";
 }
 
-# The new columns take their types from the plan.
+# The new columns take their types from the plan.  Not so their collations,
+# which PostgreSQL loses when it folds an expression to a constant.
 sub _create_table ($case)
 {
 	@$case{qw(writes ordered)} = (1, 0);
 	return "CREATE TABLE here.made AS $case->{sql}", 'TABLE here.made',
-	  'SELECT attname, atttypid, atttypmod, attcollation FROM pg_attribute'
+	  'SELECT attname, atttypid, atttypmod FROM pg_attribute'
 	  . q{ WHERE attrelid = 'here.made'::regclass AND attnum > 0};
 }
 

@@ -437,7 +437,9 @@ sub _grouping_sets (@keys)
 # The GROUP BY and HAVING clauses, and the columns that are left after them.
 sub _group ($context, $types, $is_total)
 {
-	my @keys = $is_total
+	my @keys =
+		 $is_total
+	  || !@{ $context->{columns} }
 	  || chance(0.1) ? () : map { _group_key($context) } 1 .. between(1, 2);
 	my @columns = (
 		@keys,
