@@ -97,6 +97,12 @@ typedef struct ByScan
 	 * such as cached columns that would have to be fetched again with them.
 	 */
 	double surcharge;
+
+	/*
+	 * Other objects that could have served the scan observed just before.
+	 * They are credited as usual, but no time passes and no total grows.
+	 */
+	bool is_alternative;
 } ByScan;
 
 typedef enum ByOutcome
@@ -179,6 +185,19 @@ extern ByObjectId by_cache_add(ByCache *cache, ByObjectId parent);
 
 /* Forgets an object in any state.  Remove dependents before their parent. */
 extern void by_cache_remove(ByCache *cache, ByObjectId object);
+
+/*
+ * Splits an object.  The newly added "to" takes the state, rank and history of
+ * "from", and that share of its price, rent, earnings and debt.
+ */
+extern void by_cache_divide(ByCache *cache, ByObjectId from, ByObjectId to,
+							double share);
+
+/*
+ * Moves the rent, earnings and debt of "from" to an object in the same state.
+ * Prices stay as they are.
+ */
+extern void by_cache_absorb(ByCache *cache, ByObjectId into, ByObjectId from);
 
 /* Allowed in any state.  Follow growth with by_cache_trim(). */
 extern void by_cache_set_price(ByCache *cache, ByObjectId object,

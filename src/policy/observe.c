@@ -97,7 +97,6 @@ static void
 credit(ByCache *cache, ByObject *object, double yield)
 {
 	object->yield += yield;
-	cache->now.region_yields[object->region] += yield;
 	if (object->state == BY_ABSENT)
 	{
 		object->rent += yield;
@@ -126,7 +125,8 @@ by_cache_observe(ByCache *cache, const ByScan *scan)
 	ByDivision division;
 	bool in_region[BY_MAX_REGIONS] = {false};
 
-	cache->now.scan++;
+	if (!scan->is_alternative)
+		cache->now.scan++;
 	for (int i = 0; i < scan->nobjects; i++)
 		note_reference(cache, &cache->objects[scan->objects[i]], scan);
 
@@ -143,12 +143,16 @@ by_cache_observe(ByCache *cache, const ByScan *scan)
 							  division.total_weight
 						: scan->yield / division.sharers;
 			credit(cache, object, yield);
+			if (!scan->is_alternative)
+				cache->now.region_yields[object->region] += yield;
 			object->stake += scan->yield / cache->config.episode_idle_scans;
 		}
 		if (object->state == BY_CACHED)
 			tell_order(cache, object, yield);
 		in_region[object->region] = true;
 	}
+	if (scan->is_alternative)
+		return;
 	for (int i = 0; i <= cache->config.named_regions; i++)
 		cache->now.region_requests[i] += in_region[i];
 }

@@ -254,6 +254,60 @@ test_pruning(void)
 }
 
 static void
+test_alternatives(void)
+{
+	ByCache *cache = test_cache(test_config("online_by", 1000));
+	ByScan scan;
+
+	add_objects(cache, 2, 100);
+	run_scan(cache, "a", 60);
+	scan = scan_of(cache, "b", 60);
+	scan.is_alternative = true;
+	by_cache_observe(cache, &scan);
+	check(figures_of(cache, 'a').rent == 60 &&
+			  figures_of(cache, 'b').rent == 60 &&
+			  figures_of(cache, 'b').scans == 1,
+		  "one bypass pays toward an alternative too");
+	check(by_cache_clock(cache) == 1, "and counts as one scan");
+}
+
+static void
+test_division(void)
+{
+	ByCache *cache = test_cache(test_config("lru", 200));
+
+	add_objects(cache, 2, 100);
+	run_each(cache, "ab", 1);
+	by_cache_divide(cache, 0, by_cache_add(cache, BY_NO_OBJECT), 0.25);
+	check(by_cache_state(cache, 2) == BY_CACHED &&
+			  by_cache_object_bytes(cache, 2) == 25 &&
+			  by_cache_used_bytes(cache) == 200,
+		  "both parts of a cached object are cached, in the same room");
+	add_objects(cache, 1, 100);
+	run_each(cache, "d", 1);
+	check_text(cached_letters(cache, 4), "bd", "and have its rank");
+
+	cache = test_cache(test_config("online_by", 200));
+	add_objects(cache, 1, 100);
+	run_scan(cache, "a", 100);
+	run_scan(cache, "a", 60);
+	by_cache_write_off(cache, 0);
+	run_scan(cache, "a", 20);
+	by_cache_divide(cache, 0, by_cache_add(cache, BY_NO_OBJECT), 0.25);
+	check(figures_of(cache, 'a').rent == 15 &&
+			  figures_of(cache, 'b').rent == 5,
+		  "an absent object's parts share its rent");
+	check_near(run_scan(cache, "b", 0).price, 25 + 10, "its price and debt");
+
+	by_cache_absorb(cache, 0, 1);
+	by_cache_remove(cache, 1);
+	by_cache_set_price(cache, 0, 100, 100);
+	check(figures_of(cache, 'a').rent == 20 &&
+			  run_scan(cache, "a", 0).price == 140,
+		  "which add up again when they merge");
+}
+
+static void
 use_tape(void *arg, void *field, size_t size)
 {
 	Tape *tape = arg;
@@ -318,6 +372,8 @@ main(void)
 	test_parents();
 	test_pins_and_capacity();
 	test_pruning();
+	test_alternatives();
+	test_division();
 	test_saved_state();
 	return checks_done();
 }
