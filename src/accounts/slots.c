@@ -35,6 +35,10 @@ by_slot_finish_job(ByWorkerSlot *slot)
 		table->jobs.is_running = false;
 		table->jobs.done++;
 
+		/* The copy's rows are no longer those that are published. */
+		if (TransactionIdIsValid(table->copy.pending_delta))
+			by_room_evict(table, BY_CAUSE_COPY_LOST);
+
 		/* No reservation may outlive the work that would fill it. */
 		if (table->jobs.due & (BY_WORK_LOAD | BY_WORK_REQUEST))
 			by_room_queue_shrink(table);

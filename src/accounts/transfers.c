@@ -232,6 +232,21 @@ by_transfer_copy_built(const ByTicket *ticket, const ByForeignTable *foreign,
 	by_unlock();
 }
 
+/*
+ * Just before the commit.  From here on, a job that ends without publishing
+ * the copy loses it.
+ */
+void
+by_transfer_delta_written(const ByTicket *ticket, Oid copy,
+						  TransactionId delta)
+{
+	ByTable *table = by_ticket_lock(ticket);
+
+	if (table->copy.relation == copy)
+		table->copy.pending_delta = delta;
+	by_unlock();
+}
+
 static void
 mark_loaded(const ByColumn *column, double delay_ms)
 {
@@ -305,15 +320,19 @@ by_transfer_ended(const ByTicket *ticket, const ByTransferPlan *plan,
 	by_unlock();
 }
 
-/* False unless the copy has evicted columns.  Lists the others. */
+/*
+ * False unless the copy has evicted columns.  Lists the others, and the ranges
+ * of the rows that stay, or NIL for all.
+ */
 bool
-by_shrink_plan(const ByTicket *ticket, ByCopy *old, List **survivors)
+by_shrink_plan(const ByTicket *ticket, ByCopy *old, List **survivors,
+			   List **wanted)
 {
 	const ByTable *table = by_ticket_lock(ticket);
 	bool has_evictions = false;
 
 	*old = table->copy;
-	*survivors = NIL;
+	*survivors = *wanted = NIL;
 	by_foreach_column(column, table)
 	{
 		if (column->in_copy && by_column_state(column) != BY_ABSENT)
@@ -334,6 +353,7 @@ publish_shrunk(ByTable *table, const ByCopy *copy, List *attnums)
 	table->copy.relation = copy->relation;
 	table->copy.filenode = copy->filenode;
 	table->copy.size_bytes = copy->size_bytes;
+	table->copy.evicted_rows = copy->evicted_rows;
 	by_foreach_column(column, table)
 		column->in_copy = list_member_int(attnums, column->key.attnum);
 	by_prices_publish(table);

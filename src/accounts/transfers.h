@@ -18,6 +18,13 @@ typedef struct ByTransferPlan
 	ByReason reason; /* names the columns that are loading, if any */
 	List *attnums;	 /* that the copy should have */
 	ByCopy old;
+	bool is_borrowed; /* the old copy is another entry's, and stays as it is */
+
+	/* Sets of ByRange, in which NIL stands for all rows. */
+	List *wanted;  /* the rows that the copy should have */
+	List *held;	   /* those that the old one has */
+	List *checked; /* those that its fingerprint covers, at least as many */
+
 	int held_columns;
 	double estimated_rows;
 	double expected_bytes;
@@ -42,12 +49,14 @@ extern void by_transfer_rows_written(const ByTicket *ticket, int64 rows);
 extern void by_transfer_copy_built(const ByTicket *ticket,
 								   const ByForeignTable *foreign, Oid copy,
 								   List *unindexed);
+extern void by_transfer_delta_written(const ByTicket *ticket, Oid copy,
+									  TransactionId delta);
 extern void by_transfer_ended(const ByTicket *ticket,
 							  const ByTransferPlan *plan, const ByCopy *copy,
 							  const ByFoundColumn *found, int nfound,
 							  int64 *bytes);
 extern bool by_shrink_plan(const ByTicket *ticket, ByCopy *old,
-						   List **survivors);
+						   List **survivors, List **wanted);
 extern void by_shrink_ended(const ByTicket *ticket, Oid old,
 							const ByCopy *copy, List *survivors);
 extern Oid by_transfer_retired_copy(void);

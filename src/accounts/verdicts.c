@@ -26,14 +26,14 @@
 
 /* NULL unless it still has that copy.  Takes the lock either way. */
 static ByTable *
-lock_holder(const ByForeignTable *foreign, Oid copy)
+lock_holder(const ByForeignTable *foreign, ByCopyVersion copy)
 {
 	ByTableKey key = by_table_key(foreign);
 	ByTable *table;
 
 	by_lock(LW_EXCLUSIVE);
 	table = by_table_find(&key);
-	return table && table->copy.relation == copy ? table : NULL;
+	return table && by_copy_has_version(&table->copy, copy) ? table : NULL;
 }
 
 static void
@@ -61,8 +61,8 @@ apply(ByTable *table, const ByCheckReport *report)
  * so and this one can do without.
  */
 bool
-by_query_check_began(const ByForeignTable *foreign, Oid copy, double limit_ms,
-					 bool may_overlap)
+by_query_check_began(const ByForeignTable *foreign, ByCopyVersion copy,
+					 double limit_ms, bool may_overlap)
 {
 	ByTable *table = lock_holder(foreign, copy);
 	TimestampTz now = GetCurrentTimestamp();

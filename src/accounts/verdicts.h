@@ -14,7 +14,7 @@
 typedef struct ByCheckReport
 {
 	const ByForeignTable *foreign;
-	Oid copy;
+	ByCopyVersion copy;
 	ByCheckResult result;
 	int64 bytes;
 	bool used_password;
@@ -27,8 +27,9 @@ by_check_has_failed(const ByCheckResult *result)
 		   result->outcome == BY_CHECK_TIMED_OUT;
 }
 
-extern bool by_query_check_began(const ByForeignTable *foreign, Oid copy,
-								 double limit_ms, bool may_overlap);
+extern bool by_query_check_began(const ByForeignTable *foreign,
+								 ByCopyVersion copy, double limit_ms,
+								 bool may_overlap);
 extern void by_query_check_ended(const ByCheckReport *report,
 								 bool has_read_table, bool is_private);
 extern bool by_worker_check_plan(const ByTicket *ticket,

@@ -39,9 +39,9 @@ typedef struct Check
 static void
 record(const Check *check)
 {
-	ByCheckReport report = {check->leg->foreign, check->leg->copy.relation,
-							check->result, check->bytes,
-							PQconnectionUsedPassword(check->conn)};
+	ByCheckReport report = {
+		check->leg->foreign, by_copy_version(&check->leg->copy), check->result,
+		check->bytes, PQconnectionUsedPassword(check->conn)};
 
 	by_query_check_ended(&report, by_check_reads_table(check->kind),
 						 check->is_private);
@@ -103,8 +103,8 @@ run(Check *check)
 	if (check->result.outcome == BY_CHECK_IDLE ||
 		check->result.outcome == BY_CHECK_UNCHANGED ||
 		check->result.outcome == BY_CHECK_CHANGED)
-		by_transaction_note_comparison(
-			leg->copy.relation, check->result.outcome != BY_CHECK_CHANGED);
+		by_transaction_note_comparison(&leg->copy, check->result.outcome !=
+													   BY_CHECK_CHANGED);
 }
 
 /*
@@ -128,7 +128,7 @@ claim(const ByRoute *route, const ByLeg *leg)
 
 	return step->expected_ms <= BY_BRIEF_CHECK_MS ||
 		   !by_check_reads_table(step->check) ||
-		   by_query_check_began(leg->foreign, leg->copy.relation,
+		   by_query_check_began(leg->foreign, by_copy_version(&leg->copy),
 								step->limit_ms,
 								step->expected_ms <= route->own_bypass.ms);
 }

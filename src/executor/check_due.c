@@ -131,8 +131,7 @@ align_leg(ByLeg *leg, const ByLeg *other)
 static ByCause
 judge_leg(const ByRoute *route, ByLeg *leg, Clock clock)
 {
-	const ByComparison *comparison =
-		by_transaction_comparison(leg->copy.relation);
+	const ByComparison *comparison = by_transaction_comparison(&leg->copy);
 
 	leg->is_read_for_write =
 		!XactReadOnly &&

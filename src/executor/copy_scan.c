@@ -22,6 +22,7 @@
 
 #include "compat.h"
 #include "executor/copy_scan.h"
+#include "executor/copy_snapshot.h"
 #include "remote/session.h"
 #include "store/attempt.h"
 
@@ -240,7 +241,8 @@ add_keys(ByLocalScan *local, ParamListInfo parameters)
 
 /*
  * Rows are normally computed as they are read.  With keep_rows, or by parallel
- * workers, they are computed now.  The statement must be possible.
+ * workers, they are computed now.  The statement must be possible, and the
+ * active snapshot older than its route.
  */
 void
 by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
@@ -248,6 +250,7 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 	bool is_first_start = local->plan.statement == NULL;
 	PlannedStmt *bulk = NULL;
 	int nest_level = 0;
+	bool has_own_snapshot;
 
 	by_local_stop(local);
 	try_remote_encoding(local->route, parameters);
@@ -265,9 +268,12 @@ by_local_start(ByLocalScan *local, ParamListInfo parameters, bool keep_rows)
 
 	if (local->plan.needs_settings)
 		nest_level = by_session_enter(by_local_traits(local->route));
+	has_own_snapshot = by_snapshot_push_if_behind(local->route);
 	if (!(bulk && bulk->parallelModeNeeded &&
 		  try_in_parallel(local, bulk, parameters)))
 		start_serially(local, parameters, keep_rows);
+	if (has_own_snapshot)
+		PopActiveSnapshot();
 	if (local->plan.needs_settings)
 		by_session_leave(nest_level);
 }

@@ -10,6 +10,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "common/hashfn.h"
 #include "nodes/makefuncs.h"
 #include "utils/lsyscache.h"
@@ -36,6 +37,7 @@ struct ByRereadable
 	List *relations; /* in range table order */
 	int ncopies;
 	ByCopy *copies;
+	Snapshot snapshot; /* NULL if the rows that it read may be gone */
 	ParamListInfo parameters;
 	ByRereading outcome;
 };
@@ -48,7 +50,10 @@ typedef struct Digest
 	uint64 hash;
 } Digest;
 
-/* In the current memory context. */
+/*
+ * In the current memory context.  Where a write may follow, the snapshot is
+ * held so that no delta takes the rows away.
+ */
 ByRereadable *
 by_reread_keep(const ByRoute *route, ParamListInfo parameters)
 {
@@ -72,7 +77,19 @@ by_reread_keep(const ByRoute *route, ParamListInfo parameters)
 						((const ByForeignTable *) lfirst(cell))->relation);
 	for (int i = 0; i < ncopies; i++)
 		statement->copies[i] = route->legs[i].copy;
+	if (!XactReadOnly)
+		statement->snapshot = RegisterSnapshotOnOwner(
+			GetActiveSnapshot(), TopTransactionResourceOwner);
 	return statement;
+}
+
+/* Before a commit.  An abort does this by itself. */
+void
+by_reread_release(ByRereadable *statement)
+{
+	UnregisterSnapshotFromOwner(statement->snapshot,
+								TopTransactionResourceOwner);
+	statement->snapshot = NULL;
 }
 
 static int
@@ -235,10 +252,10 @@ compare(const ByRereadable *statement, int max_rows)
 	Digest digest;
 	int nest_level;
 
-	if (!restore_route(&route, statement))
+	if (statement->snapshot == NULL || !restore_route(&route, statement))
 		return BY_REREAD_UNKNOWN;
 
-	PushActiveSnapshot(GetTransactionSnapshot());
+	PushActiveSnapshot(statement->snapshot);
 	nest_level = by_session_enter(by_local_traits(&route));
 	digest = digest_copies(&route, statement->parameters, max_rows);
 	for (int i = 0; i < count_parameters(statement); i++)

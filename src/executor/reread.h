@@ -23,6 +23,7 @@ typedef enum ByRereading
 
 extern ByRereadable *by_reread_keep(const ByRoute *route,
 									ParamListInfo parameters);
+extern void by_reread_release(ByRereadable *statement);
 extern ByRereading by_reread(ByRereadable *statement, int max_rows);
 
 #endif /* BY_EXECUTOR_REREAD_H */

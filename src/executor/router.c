@@ -22,6 +22,7 @@
 
 #include "compat.h"
 #include "executor/check_due.h"
+#include "executor/copy_snapshot.h"
 #include "executor/estimate.h"
 #include "executor/proof.h"
 #include "executor/router.h"
@@ -142,7 +143,8 @@ claim_copies(ByRoute *route)
 		else if (!by_transaction_afford_locks(leg->copy.relation,
 											  leg->copy.nindexes))
 			by_route_bypass(route, BY_CAUSE_LOCKS, leg->foreign);
-		else if (!by_memo_claim_copy(route->memo, &leg->copy))
+		else if (!by_memo_claim_copy(route->memo, &leg->copy) ||
+				 by_snapshot_is_ahead_of(&leg->copy))
 			by_route_bypass(route, BY_CAUSE_COPY_LOST, leg->foreign);
 		else
 			continue;

@@ -216,31 +216,32 @@ by_transaction_has_written(Oid server)
 }
 
 static ByComparison *
-find_comparison(Oid copy)
+find_comparison(const ByCopy *copy)
 {
 	ListCell *cell;
 
 	foreach(cell, comparisons)
 	{
-		if (((ByComparison *) lfirst(cell))->copy == copy)
+		if (by_copy_has_version(copy, ((ByComparison *) lfirst(cell))->copy))
 			return lfirst(cell);
 	}
 	return NULL;
 }
 
 void
-by_transaction_note_comparison(Oid copy, bool matches)
+by_transaction_note_comparison(const ByCopy *copy, bool matches)
 {
 	ByComparison *comparison = find_comparison(copy);
 
 	if (comparison == NULL)
 		comparison = append_item(&comparisons, TopTransactionContext,
 								 sizeof(ByComparison));
-	*comparison = (ByComparison){copy, matches, GetCurrentTimestamp()};
+	*comparison =
+		(ByComparison){by_copy_version(copy), matches, GetCurrentTimestamp()};
 }
 
 const ByComparison *
-by_transaction_comparison(Oid copy)
+by_transaction_comparison(const ByCopy *copy)
 {
 	return find_comparison(copy);
 }

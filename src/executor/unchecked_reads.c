@@ -50,17 +50,22 @@ typedef struct TableRead
 } TableRead;
 
 static List *tables = NIL;
-static int nstatements = 0;
+static List *statements = NIL; /* of all the tables */
 
 static void
 on_transaction_end(XactEvent event, void *arg)
 {
+	ListCell *cell;
+
 	if (event == XACT_EVENT_PRE_COMMIT ||
 		event == XACT_EVENT_PARALLEL_PRE_COMMIT ||
 		event == XACT_EVENT_PRE_PREPARE)
-		return;
-	tables = NIL;
-	nstatements = 0;
+	{
+		foreach(cell, statements)
+			by_reread_release(lfirst(cell));
+	}
+	else
+		tables = statements = NIL;
 }
 
 void
@@ -71,7 +76,7 @@ by_reads_init(void)
 
 /* In the transaction's memory context. */
 static TableRead *
-read_of(const ByForeignTable *foreign, Oid user, Oid copy)
+read_of(const ByForeignTable *foreign, Oid user, ByCopyVersion copy)
 {
 	TableRead *read;
 	ListCell *cell;
@@ -81,7 +86,7 @@ read_of(const ByForeignTable *foreign, Oid user, Oid copy)
 		read = lfirst(cell);
 		if (read->key.relation == foreign->relation &&
 			read->key.mapping == foreign->login.mapping &&
-			read->copy.relation == copy)
+			by_copy_has_version(&read->copy, copy))
 			return read;
 	}
 	read = palloc(sizeof(TableRead));
@@ -103,7 +108,7 @@ by_reads_note_scan(const ByRoute *route)
 	for (int i = 0; i < route->shape->needs.ntables; i++)
 	{
 		TableRead *read =
-			read_of(by_route_table(route, i), route->user, InvalidOid);
+			read_of(by_route_table(route, i), route->user, (ByCopyVersion){0});
 
 		read->was_in_block[route->is_in_block] = true;
 		read->was_marked |= route->legs && route->legs[i].is_read_for_write;
@@ -136,17 +141,17 @@ by_reads_note_hit(const ByRoute *route, ParamListInfo parameters)
 
 		if (leg->is_compared)
 			continue;
-		read = read_of(leg->foreign, route->user, leg->copy.relation);
+		read = read_of(leg->foreign, route->user, by_copy_version(&leg->copy));
 		read->was_in_block[route->is_in_block] = true;
 		if (!OidIsValid(read->copy.relation))
 		{
 			read->copy = leg->copy;
 			read->check_columns = copy_names(leg->holding.check_columns);
 		}
-		if (statement == NULL && nstatements < MAX_STATEMENTS)
+		if (statement == NULL && list_length(statements) < MAX_STATEMENTS)
 		{
 			statement = by_reread_keep(route, parameters);
-			nstatements++;
+			statements = lappend(statements, statement);
 		}
 		if (statement)
 			read->statements = lappend(read->statements, statement);
@@ -184,8 +189,7 @@ reread_statements(const TableRead *read, int max_rows)
 static bool
 copy_still_holds(const TableRead *read)
 {
-	const ByComparison *comparison =
-		by_transaction_comparison(read->copy.relation);
+	const ByComparison *comparison = by_transaction_comparison(&read->copy);
 	ByLeg leg = {by_foreign_table_read(read->key.relation, read->key.mapping),
 				 read->copy,
 				 {read->check_columns}};
@@ -199,7 +203,7 @@ copy_still_holds(const TableRead *read)
 static void
 mark_as_vouched_for(TableRead *read)
 {
-	read->copy.relation = InvalidOid;
+	read->copy = (ByCopy){0};
 	read->statements = NIL;
 	read->lacks_statements = false;
 }

@@ -15,7 +15,6 @@
 #include "storage/buffile.h"
 #include "utils/builtins.h"
 
-#include "remote/chunks.h"
 #include "remote/feed.h"
 #include "remote/fingerprint.h"
 #include "remote/packing.h"
@@ -33,7 +32,7 @@ enum
 	PIECE_VALUES,
 	PIECE_NFLAGS,
 	PIECE_FLAGS, /* NULL if none is set */
-	PIECE_HASH	 /* only if the table has no chunks */
+	PIECE_HASH	 /* only if the rows are not counted */
 };
 
 /*
@@ -56,7 +55,7 @@ struct ByFeed
 	MemoryContext context;
 	MemoryContextCallback closer;
 	int64 rows;
-	int64 content_hash; /* if the table has no chunks */
+	int64 content_hash; /* if the rows are not counted */
 	double remote_ms;
 
 	ByUnpacker *unpackers; /* NULL until the first read */
@@ -107,17 +106,11 @@ append_columns(StringInfo sql, const ByFeedRequest *request)
 			sql, "%sr.%s %s", foreach_current_index(cell) > 0 ? "," : " ",
 			quote_identifier(((const ByRemoteColumn *) lfirst(cell))->name),
 			by_pack_alias(foreach_current_index(cell)));
-	if (request->manifest)
-		by_sql_wanted_chunks(sql, request->description, request->manifest,
-							 request->wanted);
-	else
-		appendStringInfo(sql, " FROM %s r",
-						 request->description->foreign->remote_name);
-	appendStringInfoString(sql, " OFFSET 0)r");
+	appendStringInfo(sql, "%s OFFSET 0)r", request->source);
 }
 
 /*
- * Each row as its values "v", its flags "f" and, without chunks, a hash "h".
+ * Each row as its values "v", its flags "f" and, if not counted, a hash "h".
  */
 static char *
 packed_rows_sql(const ByFeedRequest *request)
@@ -130,7 +123,7 @@ packed_rows_sql(const ByFeedRequest *request)
 	appendStringInfoString(&sql, " v,");
 	by_pack_flags_sql(&sql, request->columns);
 	appendStringInfoString(&sql, " f");
-	if (request->manifest == NULL)
+	if (!request->is_counted)
 	{
 		List *aliases = NIL;
 
@@ -200,7 +193,7 @@ store_piece(void *arg, const PGresult *result, int row)
 		header.flags_bytes);
 
 	feed->rows += header.rows;
-	if (feed->request.manifest == NULL)
+	if (!feed->request.is_counted)
 		feed->content_hash = by_hash_add(
 			feed->content_hash, integer_field(result, row, PIECE_HASH));
 	feed->request.on_piece(feed->request.arg, header.rows,
@@ -211,11 +204,11 @@ static void
 fetch_pieces(ByFeed *feed, int64 rows)
 {
 	const ByFeedRequest *request = &feed->request;
-	bool has_hash = request->manifest == NULL;
+	bool has_hash = !request->is_counted;
 	ByRowEstimate estimate = {.rows = rows,
 							  .row_bytes = row_bytes(request->columns),
 							  .side_bytes = feed->flags_per_row,
-							  .is_count_exact = request->manifest != NULL,
+							  .is_count_exact = request->is_counted,
 							  .is_width_fixed =
 								  has_fixed_width(request->columns)};
 	ByPieceShape shape =
@@ -244,30 +237,19 @@ fetch_pieces(ByFeed *feed, int64 rows)
 	feed->remote_ms = by_cursor_read(&cursor);
 }
 
-static int64
-wanted_rows(const ByFeedRequest *request)
-{
-	int64 rows = 0;
-
-	for (int i = 0; i < request->manifest->nchunks; i++)
-		rows += request->wanted[i] ? request->manifest->chunks[i].rows : 0;
-	return rows;
-}
-
 static void
 close_file(void *arg)
 {
 	BufFileClose(((ByFeed *) arg)->file);
 }
 
-/* NULL if the chunks asked for have no rows, or no column is asked for. */
+/* NULL if the rows are counted, and none or no column is asked for. */
 ByFeed *
 by_feed_fetch(ByConnection *connection, const ByFeedRequest *request)
 {
 	ByFeed *feed;
 
-	if (request->manifest &&
-		(request->columns == NIL || wanted_rows(request) == 0))
+	if (request->is_counted && (request->columns == NIL || request->rows == 0))
 		return NULL;
 
 	feed = palloc0(sizeof(ByFeed));
@@ -281,25 +263,34 @@ by_feed_fetch(ByConnection *connection, const ByFeedRequest *request)
 	initStringInfo(&feed->values);
 	initStringInfo(&feed->flags);
 
-	fetch_pieces(feed, request->manifest ? wanted_rows(request)
-										 : (int64) Max(request->estimated_rows,
-													   MIN_ESTIMATED_ROWS));
+	fetch_pieces(feed, request->is_counted
+						   ? request->rows
+						   : Max(request->rows, MIN_ESTIMATED_ROWS));
 
 	/*
 	 * One snapshot gives one answer, unless a row security policy is not as
 	 * stable as it claims.
 	 */
-	if (request->manifest && feed->rows != wanted_rows(request))
+	if (request->is_counted && feed->rows != request->rows)
 		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 				errmsg("remote table %s changed within one snapshot",
 					   request->description->foreign->remote_name));
-	if (BufFileSeek(feed->file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, errcode_for_file_access(),
-				errmsg("could not rewind temporary file"));
+	by_feed_rewind(feed);
 	return feed;
 }
 
-/* For a table without chunks. */
+/* The next row to be read is the first.  A feed may be read many times. */
+void
+by_feed_rewind(ByFeed *feed)
+{
+	if (BufFileSeek(feed->file, 0, 0, SEEK_SET) != 0)
+		ereport(ERROR, errcode_for_file_access(),
+				errmsg("could not rewind temporary file"));
+	resetStringInfo(&feed->values);
+	feed->piece_rows = feed->piece_row = 0;
+}
+
+/* For rows that were not counted. */
 void
 by_feed_total(const ByFeed *feed, ByFingerprint *fingerprint)
 {

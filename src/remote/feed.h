@@ -9,20 +9,16 @@
 #define BY_REMOTE_FEED_H
 
 #include "remote/describe.h"
-#include "store/manifest.h"
 
 typedef struct ByFeed ByFeed;
 
 typedef struct ByFeedRequest
 {
 	const ByDescription *description;
-	List *columns; /* of ByRemoteColumn */
-
-	/* For a table with chunks: all of them, and which to fetch. */
-	const ByManifest *manifest;
-	const bool *wanted;
-
-	double estimated_rows; /* for one without */
+	List *columns;		/* of ByRemoteColumn */
+	const char *source; /* from " FROM" on, with the table as "r" */
+	int64 rows;
+	bool is_counted; /* or else the rows are estimated, and get hashed */
 
 	/* Hears of each piece, and may raise an error to stop the fetch. */
 	void (*on_piece)(void *arg, int64 rows, int64 bytes);
@@ -33,6 +29,7 @@ extern ByFeed *by_feed_fetch(ByConnection *connection,
 							 const ByFeedRequest *request);
 extern void by_feed_total(const ByFeed *feed, ByFingerprint *fingerprint);
 extern double by_feed_remote_ms(const ByFeed *feed);
+extern void by_feed_rewind(ByFeed *feed);
 extern void by_feed_read(ByFeed *feed, Datum *values, bool *nulls);
 
 #endif /* BY_REMOTE_FEED_H */

@@ -8,6 +8,7 @@
 #ifndef BY_SHMEM_RECORDS_H
 #define BY_SHMEM_RECORDS_H
 
+#include "access/transam.h"
 #include "datatype/timestamp.h"
 
 #include "config/settings.h"
@@ -103,7 +104,33 @@ typedef struct ByCopy
 						  */
 	double scan_ms;		 /* remote time of a check that reads the table */
 	double build_ms;	 /* local time that it took to write and index */
+
+	/* Local transactions that change its rows; see copy_snapshot.c. */
+	FullTransactionId latest_delta; /* invalid if there has been none */
+	TransactionId pending_delta; /* is committing, and yet to be published */
+
+	int64 evicted_rows; /* gone, though the fingerprint still covers them */
 } ByCopy;
+
+/* Names a copy's rows, which its relation alone does not. */
+typedef struct ByCopyVersion
+{
+	Oid relation;
+	FullTransactionId latest_delta;
+} ByCopyVersion;
+
+static inline ByCopyVersion
+by_copy_version(const ByCopy *copy)
+{
+	return (ByCopyVersion){copy->relation, copy->latest_delta};
+}
+
+static inline bool
+by_copy_has_version(const ByCopy *copy, ByCopyVersion version)
+{
+	return copy->relation == version.relation &&
+		   FullTransactionIdEquals(copy->latest_delta, version.latest_delta);
+}
 
 /* Is there a moment at which the remote is known to have held both? */
 static inline bool

@@ -201,6 +201,8 @@ transfer_copy(Stream *stream, ByCopy *copy)
 	END_OF_VERSION_1();
 	TRANSFER(copy->build_ms);
 	TRANSFER(copy->remote_is_idle);
+	TRANSFER(copy->latest_delta);
+	TRANSFER(copy->evicted_rows);
 }
 
 static void

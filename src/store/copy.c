@@ -197,9 +197,9 @@ by_copy_is_intact(const ByCopy *copy)
 
 	if (rel == NULL)
 		return false;
-	intact =
-		rel->rd_rel->relfilenode == copy->filenode &&
-		(copy->fingerprint.rows == 0 || RelationGetNumberOfBlocks(rel) > 0);
+	intact = rel->rd_rel->relfilenode == copy->filenode &&
+			 (copy->fingerprint.rows == copy->evicted_rows ||
+			  RelationGetNumberOfBlocks(rel) > 0);
 	for (int i = 0; i < RelationGetNumberOfAttributes(rel); i++)
 		intact &= !TupleDescAttr(RelationGetDescr(rel), i)->attisdropped;
 	table_close(rel, NoLock);

@@ -68,7 +68,8 @@ by_job_check(ByJob *job, const ByForeignTable *foreign)
 	job->ticket.is_loading = false;
 	by_job_connect(job);
 	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
-	report.copy = job->ticket.checked_copy = copy.relation;
+	report.copy = by_copy_version(&copy);
+	job->ticket.checked_copy = copy.relation;
 	run_check(job->connection, foreign, &copy, column_names, &report.result);
 	job->ticket.checked_copy = InvalidOid;
 

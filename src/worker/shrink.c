@@ -49,9 +49,10 @@ by_job_shrink(const ByJob *job)
 	ByAssembly assembly = {0};
 	ByCopy copy = {0};
 	List *survivors;
+	List *wanted;
 	bool is_usable;
 
-	if (!by_shrink_plan(&job->ticket, &assembly.old, &survivors))
+	if (!by_shrink_plan(&job->ticket, &assembly.old, &survivors, &wanted))
 		return;
 
 	by_process_begin();

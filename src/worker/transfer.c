@@ -181,16 +181,26 @@ fetch_chunks(Transfer *transfer, ByFeedRequest request)
 	ByAssembly *assembly = &transfer->assembly;
 	int nchunks = assembly->manifest.nchunks;
 	bool *wanted = palloc(nchunks * sizeof(bool));
+	StringInfoData sql;
 
-	request.manifest = &assembly->manifest;
-	request.wanted = wanted;
+	request.is_counted = true;
 	for (int i = 0; i < nchunks; i++)
 		wanted[i] = assembly->first_rows[i] == BY_CHUNK_IS_NEW;
+	initStringInfo(&sql);
+	by_sql_wanted_chunks(&sql, request.description, &assembly->manifest,
+						 wanted);
+	request.source = sql.data;
+	request.rows = transfer->new_rows;
 	assembly->new_rows = by_feed_fetch(transfer->job->connection, &request);
 
 	request.columns = transfer->added;
 	for (int i = 0; i < nchunks; i++)
 		wanted[i] = !wanted[i];
+	initStringInfo(&sql);
+	by_sql_wanted_chunks(&sql, request.description, &assembly->manifest,
+						 wanted);
+	request.source = sql.data;
+	request.rows = transfer->fingerprint.rows - transfer->new_rows;
 	assembly->new_columns = by_feed_fetch(transfer->job->connection, &request);
 }
 
@@ -214,11 +224,13 @@ fetch_everything(Transfer *transfer, const ByFeedRequest *request)
 static void
 fetch(Transfer *transfer)
 {
-	ByFeedRequest request = {.description = transfer->description,
-							 .columns = transfer->columns,
-							 .estimated_rows = transfer->plan.estimated_rows,
-							 .on_piece = on_piece,
-							 .arg = transfer};
+	ByFeedRequest request = {
+		.description = transfer->description,
+		.columns = transfer->columns,
+		.source = psprintf(" FROM %s r", transfer->job->foreign->remote_name),
+		.rows = (int64) transfer->plan.estimated_rows,
+		.on_piece = on_piece,
+		.arg = transfer};
 
 	by_transfer_fetch_began(&transfer->job->ticket,
 							transfer->added ? transfer->fingerprint.rows
