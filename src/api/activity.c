@@ -125,7 +125,7 @@ add_decision(ByRows *rows, const ByDecision *decision,
 	by_rows_text(rows, action_names[decision->action]);
 	by_rows_add(rows, ObjectIdGetDatum(decision->table.relation), false);
 	by_rows_text(rows, subject->identity);
-	by_rows_text(rows, by_cause_label(reason->cause));
+	by_rows_text(rows, by_reason_label(reason));
 	by_rows_text(rows, by_reason_text(reason));
 	by_rows_int64(rows, decision->bytes);
 	by_rows_float(rows, has_figures || reason->cause == BY_CAUSE_DISPLACED

@@ -183,6 +183,11 @@ define_bypass_settings(void)
 		"Raises the price of loads that did not pay before, or that evict busy objects.",
 		NULL, &settings.thrash_guard, settings.thrash_guard, PGC_SIGHUP, 0,
 		NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"bypass_yield.early_loads",
+		"Loads objects in steady demand before their bypasses have paid for them.",
+		NULL, &settings.early_loads, settings.early_loads, PGC_SIGHUP, 0, NULL,
+		NULL, NULL);
 	define_real(
 		"bypass_yield.episode_decay",
 		"Sets the fraction of its peak rate below which an episode ends.",

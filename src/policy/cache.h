@@ -65,6 +65,7 @@ typedef struct ByCacheConfig
 	ByAttribution attribution;
 	ByObjectAlgorithm object_algorithm;
 	bool thrash_guard; /* count unpaid loads and busy victims */
+	bool early_loads;  /* bet on loads that are not yet paid for */
 	int seed;
 	double episode_decay;	/* Rate-Profile's c */
 	int episode_idle_scans; /* Rate-Profile's k */
@@ -119,6 +120,7 @@ typedef enum ByOutcome
 typedef struct ByVerdict
 {
 	ByOutcome outcome;
+	bool is_early; /* a BY_LOAD whose benefit is still short of threshold */
 	double benefit;
 	double threshold;
 	double paid;  /* rent counted toward the missing objects */
@@ -270,5 +272,11 @@ extern void by_cache_transfer_clock(ByCache *cache, ByTransfer transfer,
 extern void by_cache_transfer_object(ByCache *cache, ByObjectId object,
 									 bool restoring, ByTransfer transfer,
 									 void *arg);
+
+/* Each follows its counterpart above.  Older saved states lack these. */
+extern void by_cache_transfer_bets(ByCache *cache, ByTransfer transfer,
+								   void *arg);
+extern void by_cache_transfer_bet(ByCache *cache, ByObjectId object,
+								  ByTransfer transfer, void *arg);
 
 #endif /* BY_POLICY_CACHE_H */

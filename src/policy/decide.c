@@ -109,16 +109,20 @@ buy(ByCache *cache, const ByPurchase *purchase, const ByPolicy *judge,
 		return verdict;
 	if (!by_could_fit(cache, purchase))
 		verdict.outcome = BY_TOO_LARGE;
-	else if (judge && !judge->appraise(cache, purchase, &verdict))
-		verdict.outcome = BY_UNPAID;
-	else if (!by_make_room(cache, purchase, judge, &verdict, listener))
-		verdict.outcome = BY_OUTRANKED;
-	else
+	else if (!judge || judge->appraise(cache, purchase, &verdict))
+		verdict.outcome =
+			by_make_room(cache, purchase, judge, &verdict, listener)
+				? BY_LOAD
+				: BY_OUTRANKED;
+	else if (by_is_good_bet(cache, purchase))
 	{
 		verdict.outcome = BY_LOAD;
-		for (int i = 0; i < purchase->nobjects; i++)
-			reserve(cache, purchase->objects[i], listener);
+		verdict.is_early = true;
+		by_bet_place(cache, purchase);
 	}
+
+	for (int i = 0; verdict.outcome == BY_LOAD && i < purchase->nobjects; i++)
+		reserve(cache, purchase->objects[i], listener);
 	return verdict;
 }
 

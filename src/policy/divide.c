@@ -17,6 +17,7 @@ scale_accounts(ByObject *object, double share)
 	object->rent *= share;
 	object->earned *= share;
 	object->debt *= share;
+	object->bet *= share;
 	for (int i = 0; i < object->nepisodes; i++)
 	{
 		object->episodes[i].yield *= share;
@@ -35,6 +36,7 @@ by_cache_divide(ByCache *cache, ByObjectId from, ByObjectId to, double share)
 	memcpy((char *) part + start, (char *) rest + start,
 		   sizeof(ByObject) - start);
 	part->priority = rest->priority;
+	part->bet = rest->bet;
 
 	if (share < 1)
 		part->size_bytes = (int64_t) ((double) rest->size_bytes * share);
@@ -60,8 +62,9 @@ by_cache_absorb(ByCache *cache, ByObjectId into, ByObjectId from)
 	whole->rent += part->rent;
 	whole->earned += part->earned;
 	whole->debt += part->debt;
+	whole->bet += part->bet;
 
 	by_queue_remove(cache, part);
-	part->yield = part->rent = part->earned = part->debt = 0;
+	part->yield = part->rent = part->earned = part->debt = part->bet = 0;
 	by_queue_add(cache, part);
 }

@@ -17,6 +17,7 @@ by_cache_default_config(void)
 {
 	return (ByCacheConfig){.capacity_bytes = INT64_C(1) << 30,
 						   .thrash_guard = true,
+						   .early_loads = true,
 						   .episode_decay = 0.5,
 						   .episode_idle_scans = 1000,
 						   .lnc_samples = 3,

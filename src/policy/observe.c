@@ -126,7 +126,10 @@ by_cache_observe(ByCache *cache, const ByScan *scan)
 	bool in_region[BY_MAX_REGIONS] = {false};
 
 	if (!scan->is_alternative)
+	{
 		cache->now.scan++;
+		cache->bets.savings += scan->hit ? scan->yield : 0;
+	}
 	for (int i = 0; i < scan->nobjects; i++)
 		note_reference(cache, &cache->objects[scan->objects[i]], scan);
 
@@ -143,6 +146,8 @@ by_cache_observe(ByCache *cache, const ByScan *scan)
 							  division.total_weight
 						: scan->yield / division.sharers;
 			credit(cache, object, yield);
+			if (scan->hit)
+				by_bet_repay(cache, object, yield);
 			if (!scan->is_alternative)
 				cache->now.region_yields[object->region] += yield;
 			object->stake += scan->yield / cache->config.episode_idle_scans;

@@ -45,7 +45,9 @@ typedef struct ByObject
 	double priority;	  /* the eviction order's own */
 	int64_t carried_scan; /* the latest that also read a dependent */
 
-	/* Everything from here on is saved. */
+	double bet; /* what its early load has yet to earn back; saved apart */
+
+	/* Everything from here on is saved as one block. */
 	int64_t size_bytes;
 	double fetch_cost;
 	uint8_t state; /* a ByObjectState */
@@ -95,10 +97,18 @@ typedef struct ByClock
 	double region_yields[BY_MAX_REGIONS];
 } ByClock;
 
+/* What decides whether the cache can afford an early load. */
+typedef struct ByBets
+{
+	double savings;	 /* the yields of all hits, less the cost of all loads */
+	double unrepaid; /* the objects' bets, and those that were lost */
+} ByBets;
+
 struct ByCache
 {
 	ByCacheConfig config;
 	ByClock now;
+	ByBets bets;
 	uint64_t prng;
 	int64_t used_bytes;
 	int64_t arrival_bytes; /* in use at a load not yet followed by a trim */
@@ -240,6 +250,11 @@ extern bool by_could_fit(const ByCache *cache, const ByPurchase *purchase);
 extern bool by_make_room(ByCache *cache, const ByPurchase *purchase,
 						 const ByPolicy *judge, ByVerdict *verdict,
 						 const ByListener *listener);
+
+/* early.c */
+extern bool by_is_good_bet(const ByCache *cache, const ByPurchase *purchase);
+extern void by_bet_place(ByCache *cache, const ByPurchase *purchase);
+extern void by_bet_repay(ByCache *cache, ByObject *object, double amount);
 
 /* regions.c */
 extern int64_t by_region_share(const ByCache *cache, int region);

@@ -53,6 +53,12 @@ by_enter_order(ByCache *cache, ByObject *object)
 void
 by_set_state(ByCache *cache, ByObject *object, ByObjectState state)
 {
+	/* A cancelled load calls its bet off, and an eviction loses it. */
+	if (state == BY_ABSENT && object->state == BY_LOADING)
+		by_bet_repay(cache, object, object->bet);
+	if (state == BY_ABSENT)
+		object->bet = 0;
+
 	by_account(cache, object, -1);
 	object->state = state;
 	if (state == BY_CACHED)
@@ -93,6 +99,7 @@ by_cache_loaded(ByCache *cache, ByObjectId object, double delay_ms)
 	if (delay_ms >= 0)
 		note_load_delay(cache, loaded, delay_ms);
 	loaded->rent = fmax(loaded->rent - loaded->fetch_cost - loaded->debt, 0);
+	cache->bets.savings -= loaded->fetch_cost;
 	loaded->in_episode = false;
 	loaded->validated_scan = cache->now.scan;
 	by_set_state(cache, loaded, BY_CACHED);

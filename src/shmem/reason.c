@@ -150,6 +150,14 @@ by_cause_label(ByCause cause)
 	return wordings[cause].label;
 }
 
+const char *
+by_reason_label(const ByReason *reason)
+{
+	if (reason->cause == BY_CAUSE_PAID && reason->verdict.is_early)
+		return "early";
+	return by_cause_label(reason->cause);
+}
+
 /* Saved state holds labels, which outlast the numbering. */
 ByCause
 by_cause_from_label(const char *label)
@@ -227,7 +235,10 @@ append_verdict(StringInfo text, const ByVerdict *verdict, const char *purchase)
 	appendStringInfo(text, ": bypasses have cost %s against %s for %s",
 					 pretty_bytes(verdict->paid), pretty_bytes(verdict->price),
 					 purchase);
-	if (verdict->outcome == BY_OUTRANKED)
+	if (verdict->is_early)
+		appendStringInfoString(
+			text, ", which is made early because demand is steady");
+	else if (verdict->outcome == BY_OUTRANKED)
 		appendStringInfoString(text, ", but what is cached is worth more");
 	else if (verdict->outcome == BY_TOO_LARGE)
 		appendStringInfoString(

@@ -147,6 +147,14 @@ end_group(Stream *stream, Group group)
 	} while (0)
 
 static void
+transfer_clock(Stream *stream)
+{
+	by_cache_transfer_clock(by_cache, transfer, stream);
+	END_OF_VERSION_1();
+	by_cache_transfer_bets(by_cache, transfer, stream);
+}
+
+static void
 transfer_cause(Stream *stream, ByCause *cause)
 {
 	char label[CAUSE_LABEL_BYTES] = {0};
@@ -222,6 +230,7 @@ transfer_column(Stream *stream, ByColumn *column)
 		by_cache, column->object, stream->reading, transfer, stream));
 	END_OF_VERSION_1();
 	TRANSFER(column->lacks_index);
+	by_cache_transfer_bet(by_cache, column->object, transfer, stream);
 }
 
 static void
@@ -406,7 +415,7 @@ save(int code, Datum arg)
 	header.ntables = by_shared->ntables;
 	initStringInfo(&stream->data);
 	TRANSFER(header);
-	TRANSFER_GROUP(by_cache_transfer_clock(by_cache, transfer, stream));
+	TRANSFER_GROUP(transfer_clock(stream));
 
 	hash_seq_init(&status, by_databases);
 	while ((database = hash_seq_search(&status)) != NULL)
@@ -477,7 +486,7 @@ restore(Stream *stream, const Header *header)
 {
 	int nobjects = 0;
 
-	TRANSFER_GROUP(by_cache_transfer_clock(by_cache, transfer, stream));
+	TRANSFER_GROUP(transfer_clock(stream));
 	for (int i = 0; i < header->ndatabases; i++)
 	{
 		ByDatabase skipped = {0};

@@ -94,6 +94,7 @@ test_config(const char *policy, int64_t capacity_bytes)
 
 	config.policy = by_policy_number(policy);
 	config.capacity_bytes = capacity_bytes;
+	config.early_loads = false;
 	if (config.policy < 0)
 		abort();
 	return config;

@@ -21,6 +21,7 @@ extern int checks_done(void);
 extern const ByHost test_host;
 extern void test_host_free(void);
 
+/* With early loads off, as in the papers. */
 extern ByCacheConfig test_config(const char *policy, int64_t capacity_bytes);
 
 /* Replaces the previous cache.  Objects are named a, b, c... as added. */

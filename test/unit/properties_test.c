@@ -60,6 +60,7 @@ draw_config(int policy)
 
 	config.attribution = below(2);
 	config.object_algorithm = below(2);
+	config.early_loads = below(2);
 	config.hot_list_size = below(2) * below(8);
 	config.named_regions = below(2) * below(3);
 	config.region_sizing = below(3);
