@@ -242,6 +242,17 @@ by_sql_has_no_nulls(int server_version)
 	return "attnotnull";
 }
 
+/*
+ * A further argument for a function, whose value changes when the server
+ * recovers from a crash.  Before 15, it would have to wait for the collector.
+ */
+static inline const char *
+by_sql_crash_witness(int server_version)
+{
+	return server_version >= 150000 ? ",pg_stat_get_bgwriter_stat_reset_time()"
+									: "";
+}
+
 /* Before 18, LIKE and searches for substrings refuse such collations. */
 static inline bool
 by_nondeterministic_works_alike(int server_version)
