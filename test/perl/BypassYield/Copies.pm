@@ -21,8 +21,8 @@ use BypassYield::Pair;
 use BypassYield::Util qw(literal wait_until);
 
 our @EXPORT_OK =
-  qw(cache_gated_view cache_tables checks_during hold_loads last_cause load patient_pair wait_for_age
-  wait_for_held_load);
+  qw(cache_gated_view cache_tables checks_during copy_of hold_loads last_cause load patient_pair
+  wait_for_age wait_for_held_load);
 
 =item patient_pair(%options)
 
@@ -63,6 +63,20 @@ sub cache_tables ($pair, @names)
 	$pair->import_tables(@names);
 	load($pair, @names);
 	return;
+}
+
+=item copy_of($table)
+
+The name of the table's copy.
+
+=cut
+
+sub copy_of ($pair, $table)
+{
+	return $pair->local_sql(
+		'SELECT DISTINCT copy FROM bypass_yield.objects WHERE cached AND relation = '
+		  . literal($table)
+		  . '::regclass');
 }
 
 =item last_cause
