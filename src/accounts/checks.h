@@ -10,12 +10,6 @@
 
 #include "shmem/records.h"
 
-/*
- * What a byte is worth in time, wherever the two are weighed: as much as on a
- * link of 500 kB/s.
- */
-#define BY_MS_PER_BYTE 0.002
-
 #define BY_TYPICAL_CHECK_BYTES 1000.0
 
 /* A check that is this quick takes less than starting a worker would. */

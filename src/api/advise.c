@@ -21,7 +21,7 @@
 
 #define MAX_SIZES 100
 #define SEEDS 5
-#define RESULT_COLUMNS 10
+#define RESULT_COLUMNS 12
 
 /* A smaller cache is recommended if it gives up no more of the savings. */
 #define SAVINGS_TOLERANCE 0.01
@@ -34,6 +34,13 @@ static const double fractions[] = {0.02, 0.05, 0.1, 0.2, 0.3,
  * Recorded sizes are estimates, so advice must hold with this part to spare.
  */
 #define HEADROOM 0.1
+
+/*
+ * The other objective is worth a word if it spares this share of all waiting,
+ * and this much.
+ */
+#define NOTABLE_SHARE 0.1
+#define NOTABLE_MS 1000
 
 typedef struct BySizes
 {
@@ -162,19 +169,24 @@ predict(const ByTrace *trace, const char *policy, int64 cache_bytes)
 	return prediction;
 }
 
+/* With "for_show", also those that could not be recommended. */
 static List *
-predict_all(const ByTrace *trace, const BySizes *sizes)
+predict_all(const ByTrace *trace, const BySizes *sizes, bool for_show)
 {
 	List *predictions = list_make1(predict(trace, "none", 0));
 
 	for (int i = 0; i < sizes->count; i++)
 	{
-		predictions =
-			lappend(predictions, predict(trace, "static", sizes->bytes[i]));
+		if (for_show)
+			predictions = lappend(predictions,
+								  predict(trace, "static", sizes->bytes[i]));
 		for (int j = 0; by_policy_name(j); j++)
-			predictions =
-				lappend(predictions,
-						predict(trace, by_policy_name(j), sizes->bytes[i]));
+		{
+			if (for_show || by_policy_charges_rent(j))
+				predictions =
+					lappend(predictions, predict(trace, by_policy_name(j),
+												 sizes->bytes[i]));
+		}
 	}
 	return predictions;
 }
@@ -239,9 +251,66 @@ recommend(const ByTrace *trace, List *predictions, bool wants_headroom)
 	return best;
 }
 
+static ByTrace
+with_objective(ByTrace trace, bool weighs_time)
+{
+	ByTraceScan *scans =
+		by_simulation_host.allocate(trace.nscans * sizeof(ByTraceScan));
+
+	for (int i = 0; i < trace.nscans; i++)
+	{
+		scans[i] = trace.scans[i];
+		scans[i].weighs_time = weighs_time;
+	}
+	trace.scans = scans;
+	return trace;
+}
+
+static bool
+weighs_bytes(const ByTrace *trace)
+{
+	for (int i = 0; i < trace->nscans; i++)
+	{
+		if (!trace->scans[i].weighs_time)
+			return true;
+	}
+	return false;
+}
+
+static char *
+pretty_bytes(int64 bytes)
+{
+	return TextDatumGetCString(
+		DirectFunctionCall1(pg_size_pretty, Int64GetDatum(bytes)));
+}
+
+/* NULL unless weighing time would spare notably more waiting. */
+static char *
+hint_at_time(const ByTrace *trace, const BySizes *sizes,
+			 const ByTotals *advised)
+{
+	ByTrace timed;
+	const ByPrediction *best;
+
+	if (!weighs_bytes(trace) ||
+		advised->yield_ms - advised->hit_yield_ms < NOTABLE_MS)
+		return NULL;
+	timed = with_objective(*trace, true);
+	best = recommend(&timed, predict_all(&timed, sizes, false), false);
+	if (best->totals.hit_yield_ms - advised->hit_yield_ms <
+		Max(NOTABLE_SHARE * advised->yield_ms, NOTABLE_MS))
+		return NULL;
+	return psprintf(
+		"objective => 'time' would serve better: it would save %.1f s of waiting instead of %.1f s, and move %s instead of %s",
+		best->totals.hit_yield_ms / 1000, advised->hit_yield_ms / 1000,
+		pretty_bytes(best->totals.total_bytes),
+		pretty_bytes(advised->total_bytes));
+}
+
+/* An older script declares fewer columns. */
 static void
 put_row(ReturnSetInfo *result, const ByPrediction *prediction,
-		const ByPrediction *none, bool recommended)
+		const ByPrediction *none, bool recommended, const char *hint)
 {
 	const ByTotals *totals = &prediction->totals;
 	Datum values[RESULT_COLUMNS] = {
@@ -254,8 +323,10 @@ put_row(ReturnSetInfo *result, const ByPrediction *prediction,
 		Float8GetDatum((double) totals->hits / (double) totals->requests),
 		Float8GetDatum(totals->cost),
 		BoolGetDatum(prediction->exact),
-		BoolGetDatum(recommended)};
-	bool nulls[RESULT_COLUMNS] = {false};
+		BoolGetDatum(recommended),
+		Float8GetDatum(totals->hit_yield_ms),
+		hint ? CStringGetTextDatum(hint) : (Datum) 0};
+	bool nulls[RESULT_COLUMNS] = {[RESULT_COLUMNS - 1] = hint == NULL};
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
 }
@@ -269,12 +340,24 @@ trace_argument(FunctionCallInfo fcinfo)
 							AccessShareLock, false);
 }
 
+static bool
+objective_is_time(const char *objective)
+{
+	if (strcmp(objective, "bytes") != 0 && strcmp(objective, "time") != 0)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("invalid value for argument \"objective\": \"%s\"",
+					   objective),
+				errhint("Use \"bytes\" or \"time\"."));
+	return strcmp(objective, "time") == 0;
+}
+
 Datum
 by_advise(PG_FUNCTION_ARGS)
 {
 	BySizes sizes = {0};
 	ByCacheConfig config;
 	const ByPrediction *recommended;
+	const char *hint;
 	List *predictions;
 	ListCell *cell;
 	ByTrace trace;
@@ -284,16 +367,21 @@ by_advise(PG_FUNCTION_ARGS)
 	if (!PG_ARGISNULL(1))
 		add_given_sizes(&sizes, PG_GETARG_ARRAYTYPE_P(1));
 	trace = by_read_trace(trace_argument(fcinfo), by_configured_regions());
+	if (PG_NARGS() > 2 && !PG_ARGISNULL(2))
+		trace = with_objective(
+			trace, objective_is_time(TextDatumGetCString(PG_GETARG_DATUM(2))));
 	if (trace.nscans == 0)
 		return (Datum) 0;
 	by_policy_settings_get(&config);
 	if (sizes.count == 0)
 		add_default_sizes(&sizes, &trace, config.capacity_bytes);
 
-	predictions = predict_all(&trace, &sizes);
+	predictions = predict_all(&trace, &sizes, true);
 	recommended = recommend(&trace, predictions, PG_ARGISNULL(1));
+	hint = hint_at_time(&trace, &sizes, &recommended->totals);
 	foreach(cell, predictions)
 		put_row((ReturnSetInfo *) fcinfo->resultinfo, lfirst(cell),
-				linitial(predictions), lfirst(cell) == recommended);
+				linitial(predictions), lfirst(cell) == recommended,
+				lfirst(cell) == recommended ? hint : NULL);
 	return (Datum) 0;
 }

@@ -30,6 +30,8 @@ typedef struct ByInputRow
 	ByTraceName *parent;
 	ByTraceState state;
 	int64 yield_bytes;
+	double yield_ms;
+	bool weighs_time;
 	double cost_per_byte;
 
 	/* These are NaN where the trace has no value. */

@@ -44,13 +44,17 @@ typedef enum ByTraceColumn
 	COLUMN_TIME,
 	COLUMN_VERSION,
 	COLUMN_REGION,
+	COLUMN_YIELD_MS,
+	COLUMN_FETCH_MS,
+	COLUMN_OBJECTIVE,
 	NCOLUMNS
 } ByTraceColumn;
 
 static const char *const column_names[NCOLUMNS] = {
-	"request",		 "object",	"size",	  "yield", "fetch_cost",
-	"cost_per_byte", "weight",	"parent", "delay", "validation_delay",
-	"time",			 "version", "region"};
+	"request",	  "object",			  "size",	  "yield",
+	"fetch_cost", "cost_per_byte",	  "weight",	  "parent",
+	"delay",	  "validation_delay", "time",	  "version",
+	"region",	  "yield_ms",		  "fetch_ms", "objective"};
 
 typedef struct ByTraceReader
 {
@@ -183,6 +187,17 @@ read_name(ByTraceReader *reader, ByTraceColumn column)
 	return name;
 }
 
+static bool
+read_objective(const ByTraceReader *reader)
+{
+	const char *text = reader->values[COLUMN_OBJECTIVE];
+
+	if (text && strcmp(text, "bytes") != 0 && strcmp(text, "time") != 0)
+		reject_value(reader, ERRCODE_INVALID_PARAMETER_VALUE, COLUMN_OBJECTIVE,
+					 "is neither bytes nor time");
+	return text && strcmp(text, "time") == 0;
+}
+
 static void
 parse_row(ByTraceReader *reader, ByInputRow *row)
 {
@@ -209,6 +224,12 @@ parse_row(ByTraceReader *reader, ByInputRow *row)
 	row->cost_per_byte = read_real(reader, COLUMN_COST_PER_BYTE, 1);
 	row->weight = read_real(reader, COLUMN_WEIGHT, NAN);
 	row->delay_ms = read_real(reader, COLUMN_DELAY, NAN);
+	row->yield_ms = read_real(reader, COLUMN_YIELD_MS,
+							  (double) row->yield_bytes * BY_MS_PER_BYTE);
+	row->state.fetch_ms =
+		read_real(reader, COLUMN_FETCH_MS,
+				  (double) row->state.fetch_bytes * BY_MS_PER_BYTE);
+	row->weighs_time = read_objective(reader);
 	row->time_s = read_real(reader, COLUMN_TIME, NAN);
 	reader->result.has_versions |= values[COLUMN_VERSION] != NULL;
 }

@@ -112,6 +112,8 @@ build_scan(ByTraceBuilder *builder, const ByInputRow *rows, int count)
 	{
 		scan.cost_per_byte = fmax(scan.cost_per_byte, row->cost_per_byte);
 		scan.delay_ms = fmax(scan.delay_ms, row->delay_ms);
+		scan.yield_ms = fmax(scan.yield_ms, row->yield_ms);
+		scan.weighs_time |= row->weighs_time;
 		scan.time_s = fmax(scan.time_s, row->time_s);
 		if (row > rows && row->object == row[-1].object)
 			continue;

@@ -116,11 +116,18 @@ typedef enum ByOutcome
 	BY_TOO_LARGE
 } ByOutcome;
 
+/*
+ * What a byte is worth in time, wherever the two are weighed: as much as on a
+ * link of 500 kB/s.
+ */
+#define BY_MS_PER_BYTE 0.002
+
 /* A decision and the two figures that were compared to reach it. */
 typedef struct ByVerdict
 {
 	ByOutcome outcome;
 	bool is_early; /* a BY_LOAD whose benefit is still short of threshold */
+	bool is_in_ms; /* its figures have been converted for the user */
 	double benefit;
 	double threshold;
 	double paid;  /* rent counted toward the missing objects */

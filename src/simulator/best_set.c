@@ -89,8 +89,7 @@ find_patterns(BySearch *search, const ByTrace *trace)
 
 		patterns[i] = (ByPattern){.nobjects = scan->nobjects,
 								  .objects = scan->objects,
-								  .yield = (double) scan->yield_bytes *
-										   scan->cost_per_byte,
+								  .yield = by_trace_yield(scan),
 								  .missing = scan->nobjects};
 		search->open_yield += patterns[i].yield;
 	}

@@ -47,17 +47,19 @@ by_totals_add_scan(ByTotals *totals, const ByTraceScan *scan, bool hit,
 
 	totals->requests++;
 	totals->yield_bytes += (double) scan->yield_bytes;
+	totals->yield_ms += scan->yield_ms;
 	totals->delay_ms += delay_ms;
 	if (hit)
 	{
 		totals->hits++;
 		totals->hit_yield_bytes += (double) scan->yield_bytes;
+		totals->hit_yield_ms += scan->yield_ms;
 		totals->saved_delay_ms += delay_ms;
 	}
 	if (bypassed)
 	{
 		add_bytes(totals, &totals->bypass_bytes, scan->yield_bytes);
-		totals->cost += (double) scan->yield_bytes * scan->cost_per_byte;
+		totals->cost += by_trace_yield(scan);
 	}
 }
 
@@ -107,8 +109,9 @@ update_object(ByReplay *replay, const ByTraceScan *scan, int i)
 		growth_bytes > INT64_MAX - by_cache_used_bytes(cache))
 		by_cache_write_off(cache, id);
 	by_cache_set_region(cache, id, state->region);
-	by_cache_set_price(cache, id, state->size_bytes,
-					   (double) state->fetch_bytes * scan->cost_per_byte);
+	by_cache_set_price(
+		cache, id, state->size_bytes,
+		by_trace_cost(scan, state->fetch_bytes, state->fetch_ms));
 	if (!source->seen || source->version != state->version)
 		source->modified_s = scan->time_s;
 	source->seen = true;
@@ -206,7 +209,7 @@ replay_scan(ByReplay *replay, const ByTraceScan *scan, bool has_versions)
 	ByScan event = {.nobjects = scan->nobjects,
 					.objects = scan->objects,
 					.weights = scan->weights,
-					.yield = (double) scan->yield_bytes * scan->cost_per_byte,
+					.yield = by_trace_yield(scan),
 					.delay_ms = scan->delay_ms};
 	bool served;
 

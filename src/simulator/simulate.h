@@ -15,6 +15,7 @@ typedef struct ByTraceState
 {
 	int64_t size_bytes;
 	int64_t fetch_bytes;
+	double fetch_ms;
 	uint64_t version; /* compared for equality only */
 	double validation_delay_ms;
 	int region;
@@ -27,10 +28,26 @@ typedef struct ByTraceScan
 	const ByTraceState *states; /* parallel to objects */
 	const double *weights;		/* likewise, or NULL */
 	int64_t yield_bytes;
+	double yield_ms;  /* the waiting that a hit saves */
+	bool weighs_time; /* its objective */
 	double cost_per_byte;
 	double delay_ms; /* of a bypass; negative if the trace has none */
 	double time_s;
 } ByTraceScan;
+
+/* Of a yield or a load, by the scan's objective. */
+static inline double
+by_trace_cost(const ByTraceScan *scan, int64_t bytes, double ms)
+{
+	return (scan->weighs_time ? ms / BY_MS_PER_BYTE : (double) bytes) *
+		   scan->cost_per_byte;
+}
+
+static inline double
+by_trace_yield(const ByTraceScan *scan)
+{
+	return by_trace_cost(scan, scan->yield_bytes, scan->yield_ms);
+}
 
 typedef struct ByTrace
 {
@@ -71,9 +88,11 @@ typedef struct ByTotals
 	int64_t total_bytes;
 	bool overflowed;
 	bool tossed_coins; /* another seed could give other totals */
-	double cost;	   /* the total, weighed by cost per byte */
+	double cost;	   /* the total, by the objective and the cost per byte */
 	double yield_bytes;
 	double hit_yield_bytes;
+	double yield_ms;
+	double hit_yield_ms;
 	double delay_ms;
 	double saved_delay_ms; /* net of validations */
 } ByTotals;

@@ -42,7 +42,7 @@ by_trace_objects(const ByTrace *trace, const ByHost *host)
 			object->size_bytes = state->size_bytes;
 			object->fetch_bytes = state->fetch_bytes;
 			object->fetch_cost =
-				(double) state->fetch_bytes * scan->cost_per_byte;
+				by_trace_cost(scan, state->fetch_bytes, state->fetch_ms);
 		}
 	}
 	return objects;
@@ -104,9 +104,7 @@ static void
 add_profits(const ByTraceScan *scan, const ByTraceObject *objects,
 			ByProfit *profits)
 {
-	double saved = scan->delay_ms >= 0
-					   ? scan->delay_ms
-					   : (double) scan->yield_bytes * scan->cost_per_byte;
+	double saved = scan->delay_ms >= 0 ? scan->delay_ms : by_trace_yield(scan);
 	double scan_bytes = 0;
 
 	for (int i = 0; i < scan->nobjects; i++)

@@ -109,7 +109,29 @@ WHERE recommended OR policy = 'lru';
 CREATE VIEW few_lookups AS SELECT * FROM lookups WHERE request <= 110;
 SELECT policy, saved_bytes, recommended FROM advise('few_lookups', '{1000}')
 WHERE recommended OR policy = 'lru';
-SELECT bypass_yield_internal.report_advice('{"(none,0,1100,t)","(lru,1000,1010,f)"}');
+SELECT bypass_yield_internal.report_advice('{"(none,0,1100,t,0,)","(lru,1000,1010,f,0,)"}');
+
+-- Lookups on a distant link never pay for their bytes, but soon for their time.
+CREATE VIEW distant AS
+	SELECT request, 'a' AS object, 1000000 AS size, 800 AS yield,
+		100 AS yield_ms, 1000 AS fetch_ms
+	FROM generate_series(1, 600) AS request;
+SELECT policy, total_bytes, saved_ms, hint FROM advise('distant', '{2000000}')
+WHERE recommended;
+SELECT policy, total_bytes, saved_ms, hint FROM advise('distant', '{2000000}', 'time')
+WHERE recommended OR policy = 'static';
+
+-- Each scan is replayed by the objective that it was recorded under.
+CREATE VIEW timed AS SELECT *, 'time' AS objective FROM distant;
+SELECT t.hits, b.hits
+FROM simulate('timed', 'online_by', 2000000) t, simulate('distant', 'online_by', 2000000) b;
+CREATE VIEW mistimed AS SELECT *, 'money' AS objective FROM distant;
+SELECT simulate('mistimed', 'online_by', 1);
+
+-- Nearby, there is too little time to save.
+CREATE VIEW near AS
+	SELECT request, object, size, yield, 0.5 AS yield_ms, 80 AS fetch_ms FROM distant;
+SELECT policy, hint FROM advise('near', '{2000000}') WHERE recommended;
 
 -- With room for one of a and b, the paper's algorithm swaps them without end.
 SELECT thrash_guard, loads, total_bytes
@@ -160,6 +182,7 @@ SELECT simulate('t', 'lru', 1, regions => 'a, A');
 SELECT simulate('t', 'lru', 1, regions => 'a,b,c,d,e,f,g,h');
 SELECT advise('t', '{1,NULL}');
 SELECT advise('t', '{}');
+SELECT advise('t', objective => 'money');
 
 -- A trace is read with the caller's privileges and row security.
 CREATE ROLE regress_simulator;

@@ -48,8 +48,11 @@ my @REFRESHED = qw(parted typed);
 my $VERSION_SQL =
   q{SELECT extversion FROM pg_extension WHERE extname = 'bypass_yield'};
 my $OPTIONS = <<~'EOF';
-	SELECT * FROM bypass_yield.table_config ORDER BY relation::text;
-	SELECT * FROM bypass_yield.server_config ORDER BY server
+	SELECT relation, cache, immutable, max_staleness, trusted, granularity, region
+	FROM bypass_yield.table_config ORDER BY relation::text;
+	SELECT server, cache, immutable, max_staleness, trusted, granularity, region,
+		cost_per_byte, notify_channel
+	FROM bypass_yield.server_config ORDER BY server
 	EOF
 
 # A value for each argument of a released function that has no default.
@@ -142,6 +145,26 @@ sub has_all ($present, $released, $name)
 		[], 'none of the ' . @$released . " $name is missing");
 }
 
+# A function may have gained optional arguments and result columns, at the end.
+sub earlier_forms ($function)
+{
+	my ($name, $arguments, $result, $is_public) = split /\|/, $function;
+	my @arguments = ($arguments);
+	my @results   = ($result);
+
+	push @arguments, $arguments
+	  while $arguments =~ s/, (?:OUT [^,]*|[^,]* DEFAULT [^,]*)\z//;
+	push @results, $result while $result =~ s/, [^,]*\)\z/)/;
+
+	my @forms;
+
+	for my $list (@arguments)
+	{
+		push @forms, map { "$name|$list|$_|$is_public" } @results;
+	}
+	return @forms;
+}
+
 sub first_field ($line) { return $line =~ s/\|.*//sr }
 
 create_tables();
@@ -199,7 +222,7 @@ sub interface_ok ($dbname)
 {
 	my $session = $pair->session(dbname => $dbname);
 
-	has_all([ functions($session, 'bypass_yield') ],
+	has_all([ map { earlier_forms($_) } functions($session, 'bypass_yield') ],
 		\@documented, 'documented functions');
 	has_all([ columns($session) ], \@columns, 'columns');
 	$session->sql('TABLE plain');
@@ -353,8 +376,13 @@ subtest 'the rest of the release' => sub {
 	my $session = $pair->session;
 	my @targets = make_targets("$release/source");
 
-	has_all([ functions($session, 'bypass_yield_internal') ],
-		\@helpers, 'helpers');
+	has_all(
+		[
+			map { earlier_forms($_) }
+			  functions($session, 'bypass_yield_internal')
+		],
+		\@helpers,
+		'helpers');
 	has_all([ settings($session) ], \@settings, 'settings and choices');
 	is($session->attempt(<<~"EOF")->{error}, '', "$_ can be set")
 		SELECT current_setting('$_') AS value \\gset
