@@ -24,6 +24,7 @@
 #include "compat.h"
 #include "executor/convert.h"
 #include "remote/session.h"
+#include "remote/text.h"
 
 typedef struct Field
 {
@@ -54,12 +55,6 @@ typedef struct Row
 	bool *nulls;
 } Row;
 
-static bool
-is_plain_text(Oid type)
-{
-	return type == TEXTOID || type == VARCHAROID;
-}
-
 /* May the local settings read the text as another value? */
 static bool
 may_be_misread(Oid type)
@@ -75,8 +70,8 @@ survives_as_is(Form_pg_attribute result, Form_pg_attribute declared)
 	if (result->atttypid == declared->atttypid)
 		return declared->atttypmod < 0 ||
 			   declared->atttypmod == result->atttypmod;
-	return is_plain_text(result->atttypid) &&
-		   is_plain_text(declared->atttypid) && declared->atttypmod < 0;
+	return by_is_plain_text(result->atttypid) &&
+		   by_is_plain_text(declared->atttypid) && declared->atttypmod < 0;
 }
 
 ByConverter *

@@ -4,8 +4,8 @@
  *	  Runs a part by postgres_fdw's own plan.
  *
  * That plan is made only now, since making it may ask the remote for
- *estimates. It runs as a statement of its own, whose scans are routed like any
- *others.
+ * estimates.  It runs as a statement of its own, whose scans are routed like
+ * any others.
  *
  *-------------------------------------------------------------------------
  */

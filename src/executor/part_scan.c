@@ -4,9 +4,9 @@
  *	  The plan node of a shipped part.
  *
  * Its first child is the scan, by either route.  A second one yields the keys
- *of a local relation, and the scan then runs once for each batch of them.  The
- * node computes the values that the statement is sent with.  If the scan is
- * refused, postgres_fdw's own plan takes over before any row has come out.
+ * of a local relation, and the scan then runs once for each batch of them.
+ * The node computes the values that the statement is sent with.  If the scan
+ * is refused, postgres_fdw's own plan takes over before any row has come out.
  *
  *-------------------------------------------------------------------------
  */

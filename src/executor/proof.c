@@ -4,7 +4,7 @@
  *	  Proves that the remote is as a part assumes, or leaves a hint.
  *
  * A bypass asks in the same message as its statement; see planner/draft.c.  A
- *hit has the answer in its copies, whose columns are as the remote's.
+ * hit has the answer in its copies, whose columns are as the remote's.
  *
  *-------------------------------------------------------------------------
  */
@@ -41,9 +41,8 @@ typedef struct Question
 static void
 match_collation(void *arg)
 {
-	static const ByTraits any_remote = {.datestyle = "ISO, MDY"};
 	Question *question = arg;
-	int nest_level = by_session_enter(&any_remote);
+	int nest_level = by_session_enter(&by_any_remote);
 	const ByCollationMatch *match = by_collation_find(
 		by_collations_read(question->reply, PQserverVersion(question->conn)),
 		question->remote);

@@ -6,8 +6,8 @@
  * It goes over postgres_fdw's connection, in its remote transaction, and by a
  * cursor.  But postgres_fdw could not send the proof along, nor go on after a
  * refusal.  So one message has a savepoint, the proof, the cursor and its
- *first rows.  Until a row has been returned, an error is only a refusal: one
- *of the query's own comes up again in postgres_fdw's plan.
+ * first rows.  Until a row has been returned, an error is only a refusal: one
+ * of the query's own comes up again in postgres_fdw's plan.
  *
  *-------------------------------------------------------------------------
  */
@@ -346,9 +346,7 @@ by_shipment_begin(ForeignScanState *node, const ByFdwPlan *remote)
 							   estate->es_query_cxt, "bypass_yield shipment",
 							   ALLOCSET_DEFAULT_SIZES)};
 	shipment->run->relation = entry->relid;
-	shipment->run->user = OidIsValid(by_scan_user(scan, entry))
-							  ? by_scan_user(scan, entry)
-							  : GetUserId();
+	shipment->run->user = by_effective_user(by_scan_user(scan, entry));
 	shipment->run->conn = by_link_open(entry->relid, shipment->run->user);
 	if (shipment->run->conn == NULL)
 	{

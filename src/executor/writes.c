@@ -69,6 +69,6 @@ by_write_sent_directly(const ForeignScanState *node, Oid relation,
 	if (reports_rows || statement->hasModifyingCTE || !statement->canSetTag ||
 		by_transaction_has_changed(scan->fs_server) ||
 		!by_endpoint_afford_question(by_endpoint_of(scan->fs_server)) ||
-		!remote_is_untouched(relation, OidIsValid(user) ? user : GetUserId()))
+		!remote_is_untouched(relation, by_effective_user(user)))
 		by_write_sent(relation);
 }

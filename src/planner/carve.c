@@ -4,8 +4,8 @@
  *	  Finds the largest queries within a statement that can be shipped.
  *
  * From the top down, each query is tried whole, then without its last step,
- *and then by the items of its FROM clause.  A placeholder takes the place of
- *each that passes.  Single tables are left to paths.c.
+ * and then by the items of its FROM clause.  A placeholder takes the place of
+ * each that passes.  Single tables are left to paths.c.
  *
  *-------------------------------------------------------------------------
  */

@@ -113,8 +113,8 @@ survey_entry(Survey *survey, Query *query, RangeTblEntry *entry)
 		return false;
 
 	user = by_permission_of(query, entry)->checkAsUser;
-	foreign = by_memo_table(survey->memo, entry->relid,
-							OidIsValid(user) ? user : GetUserId());
+	foreign =
+		by_memo_table(survey->memo, entry->relid, by_effective_user(user));
 	if (foreign == NULL)
 		return false;
 	if (survey->first == NULL)

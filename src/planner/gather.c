@@ -122,15 +122,6 @@ point_at_subquery(Var *var, ColumnWalk *walk)
 	var->varattno = var->varattnosyn = output->resno;
 }
 
-static RangeTblRef *
-make_reference(int rtindex)
-{
-	RangeTblRef *reference = makeNode(RangeTblRef);
-
-	reference->rtindex = rtindex;
-	return reference;
-}
-
 /* With no outputs yet. */
 static Query *
 make_subquery(Query *query, const Gathering *group)
@@ -145,7 +136,8 @@ make_subquery(Query *query, const Gathering *group)
 	while ((member = bms_next_member(group->members, member)) >= 0)
 	{
 		by_keep_relation(subquery, query, rt_fetch(member, query->rtable));
-		items = lappend(items, make_reference(list_length(subquery->rtable)));
+		items =
+			lappend(items, by_entry_reference(list_length(subquery->rtable)));
 	}
 	(void) walk_columns(condition, &walk);
 	subquery->commandType = CMD_SELECT;
@@ -304,7 +296,7 @@ move_group(Query *query, Domain *domain, const Gathering *group)
 	}
 
 	/* The planner needs an item before any LATERAL one that reads it. */
-	domain->items = lcons(make_reference(walk.rtindex), domain->items);
+	domain->items = lcons(by_entry_reference(walk.rtindex), domain->items);
 	domain->conditions =
 		list_difference_ptr(domain->conditions, group->conditions);
 	for (int member = -1;

@@ -4,7 +4,7 @@
  *	  Decides who plans a statement's foreign scans.
  *
  * Where postgres_fdw ships all of a query, its plan stands: it proves nothing
- *of the remote, and so is the shorter one to send.
+ * of the remote, and so is the shorter one to send.
  *
  *-------------------------------------------------------------------------
  */

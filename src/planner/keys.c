@@ -4,8 +4,8 @@
  *	  Finds a local relation whose keys can narrow a remote one.
  *
  * The join stays as the planner makes it.  The local relation is read once
- *more for its keys, and the remote scan leaves out the rows that match none.
- *That is right wherever the planner could have passed it one key at a time.
+ * more for its keys, and the remote scan leaves out the rows that match none.
+ * That is right wherever the planner could have passed it one key at a time.
  *
  *-------------------------------------------------------------------------
  */

@@ -5,14 +5,13 @@
  *
  * By now the planner has flattened views, derived conditions and seen which
  * columns are read.  So a statement is finished only here, for a placeholder
- *as for a foreign table: the columns that are read, under the conditions that
- *can be shipped, and perhaps for the keys of a local relation.
+ * as for a foreign table: the columns that are read, under the conditions
+ * that can be shipped, and perhaps for the keys of a local relation.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -37,12 +36,10 @@ static Query *
 make_base(RangeTblEntry *entry)
 {
 	Query *query = makeNode(Query);
-	RangeTblRef *reference = makeNode(RangeTblRef);
 
-	reference->rtindex = 1;
 	query->commandType = CMD_SELECT;
 	query->rtable = list_make1(entry);
-	query->jointree = makeFromExpr(list_make1(reference), NULL);
+	query->jointree = makeFromExpr(list_make1(by_entry_reference(1)), NULL);
 	return query;
 }
 
@@ -238,8 +235,7 @@ by_offer_for_table(ByMemo *memo, PlannerInfo *root, RelOptInfo *rel)
 	RangeTblEntry *entry = by_relation_entry(table->relid, table->eref);
 	Subject subject = {
 		memo, rel, make_base(entry),
-		by_memo_table(memo, table->relid,
-					  OidIsValid(rel->userid) ? rel->userid : GetUserId())};
+		by_memo_table(memo, table->relid, by_effective_user(rel->userid))};
 
 	by_set_entry_user(subject.base, entry, rel->userid);
 	return best_offer(&subject, root, NULL, NIL);

@@ -4,7 +4,7 @@
  *	  The path and the plan of a shipped part.
  *
  * The plan is a node of ours over a ForeignScan like one of postgres_fdw's
- *own, which is routed, metered and explained as any other.
+ * own, which is routed, metered and explained as any other.
  *
  *-------------------------------------------------------------------------
  */

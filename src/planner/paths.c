@@ -4,8 +4,8 @@
  *	  Gives placeholders their paths, and takes over foreign tables.
  *
  * A table that is in no placeholder stays with postgres_fdw, unless we can
- *ship a condition that it cannot, send it keys, or spare it asking for
- *estimates.
+ * ship a condition that it cannot, send it keys, or spare it asking for
+ * estimates.
  *
  *-------------------------------------------------------------------------
  */
@@ -13,7 +13,6 @@
 
 #include "catalog/pg_class.h"
 #include "foreign/fdwapi.h"
-#include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -50,7 +49,7 @@ table_of(const PlannerInfo *root, const RelOptInfo *rel, Oid relation)
 		root->rowMarks != NIL || root->qual_security_level > 0)
 		return NULL;
 	return by_memo_table(by_planning_memo(by_current_planning), relation,
-						 OidIsValid(rel->userid) ? rel->userid : GetUserId());
+						 by_effective_user(rel->userid));
 }
 
 static bool

@@ -4,8 +4,8 @@
  *	  Splits a query into what is shipped and a last step that stays here.
  *
  * The last step is the expressions of the select list, and perhaps ORDER BY
- *and LIMIT.  So a local function that formats a sum, or a sort in a collation
- *that the remote lacks, does not keep the rest from being shipped.
+ * and LIMIT.  So a local function that formats a sum, or a sort in a
+ * collation that the remote lacks, does not keep the rest from being shipped.
  *
  *-------------------------------------------------------------------------
  */

@@ -4,9 +4,9 @@
  *	  What the planner sees in the place of a query that is to be shipped.
  *
  * It is a table function, as for XMLTABLE.  That needs no catalog entry, is
- * never flattened or run in parallel, and has the inputs for arguments, so the
- * planner prepares them as it would any others.  paths.c gives it its only
- *path.
+ * never flattened or run in parallel, and has the inputs for arguments, so
+ * the planner prepares them as it would any others.  paths.c gives it its
+ * only path.
  *
  *-------------------------------------------------------------------------
  */
@@ -77,7 +77,6 @@ by_placeholder_install(Query *target, const ByPlaceholder *placeholder,
 					   List *inputs, List *targets, bool keeps_order)
 {
 	Query *query = makeNode(Query);
-	RangeTblRef *reference = makeNode(RangeTblRef);
 
 	query->commandType = CMD_SELECT;
 	query->querySource = target->querySource;
@@ -87,10 +86,9 @@ by_placeholder_install(Query *target, const ByPlaceholder *placeholder,
 	query->stmt_location = target->stmt_location;
 	query->stmt_len = target->stmt_len;
 
-	reference->rtindex = 1;
 	query->rtable = list_make1(make_entry(placeholder, inputs));
 	by_visit_relations(placeholder->query, keep_relation, query);
-	query->jointree = makeFromExpr(list_make1(reference), NULL);
+	query->jointree = makeFromExpr(list_make1(by_entry_reference(1)), NULL);
 	query->targetList = targets;
 	if (keeps_order)
 	{

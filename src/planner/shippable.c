@@ -10,21 +10,18 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "access/transam.h"
-#include "catalog/pg_aggregate.h"
-#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 #include "utils/timestamp.h"
 
 #include "planner/shippable.h"
 #include "remote/types.h"
+#include "statement/dependencies.h"
 #include "statement/part.h"
 
 /* Stable only because they write their arguments as text. */
@@ -177,27 +174,13 @@ all_types(List *arguments, bool (*test)(Oid type))
 	return true;
 }
 
-/* An aggregate's marking says nothing of the function that does its work. */
-static bool
-is_immutable(Oid function)
+/* NULL unless it is a constant other than NULL. */
+const Const *
+by_known_value(const Node *node)
 {
-	HeapTuple tuple;
-	Oid step;
-
-	if (func_volatile(function) != PROVOLATILE_IMMUTABLE)
-		return false;
-	tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(function));
-	if (!HeapTupleIsValid(tuple))
-		return true;
-	step = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
-	ReleaseSysCache(tuple);
-	return is_immutable(step);
-}
-
-static bool
-is_known_value(const Node *node)
-{
-	return IsA(node, Const) && !((const Const *) node)->constisnull;
+	return IsA(node, Const) && !((const Const *) node)->constisnull
+			   ? (const Const *) node
+			   : NULL;
 }
 
 static bool
@@ -205,7 +188,7 @@ has_no_days(const Node *interval)
 {
 	const Interval *span;
 
-	if (!is_known_value(interval))
+	if (!by_known_value(interval))
 		return false;
 	span = DatumGetIntervalP(((const Const *) interval)->constvalue);
 	return span->month == 0 && span->day == 0;
@@ -217,7 +200,7 @@ is_plain_format(const Node *format)
 {
 	char *pattern;
 
-	if (!is_known_value(format))
+	if (!by_known_value(format))
 		return false;
 	pattern = TextDatumGetCString(((const Const *) format)->constvalue);
 	for (const char *next = pattern; *next != '\0'; next++)
@@ -258,7 +241,7 @@ by_call_is_shippable(Oid function, List *arguments)
 	name = get_func_name(function);
 	if (is_among(name, printers))
 		return all_types(arguments, by_type_prints_plainly);
-	return strncmp(name, "pg_", 3) != 0 && is_immutable(function);
+	return strncmp(name, "pg_", 3) != 0 && by_function_is_immutable(function);
 }
 
 bool

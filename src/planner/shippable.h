@@ -8,8 +8,9 @@
 #ifndef BY_PLANNER_SHIPPABLE_H
 #define BY_PLANNER_SHIPPABLE_H
 
-#include "nodes/pg_list.h"
+#include "nodes/primnodes.h"
 
+extern const Const *by_known_value(const Node *node);
 extern bool by_type_is_shippable(Oid type);
 extern bool by_type_prints_plainly(Oid type);
 extern bool by_call_is_shippable(Oid function, List *arguments);

@@ -121,8 +121,7 @@ note_denial(Query *query, RangeTblEntry *entry, void *is_denied)
 
 	if (permission == NULL || permission->requiredPerms == 0)
 		return;
-	user = OidIsValid(permission->checkAsUser) ? permission->checkAsUser
-											   : GetUserId();
+	user = by_effective_user(permission->checkAsUser);
 	if (pg_class_aclcheck(entry->relid, user, ACL_SELECT) == ACLCHECK_OK)
 		return;
 	if (pg_attribute_aclcheck_all(entry->relid, user, ACL_SELECT,
@@ -257,4 +256,13 @@ by_keep_relation(Query *to, Query *from, RangeTblEntry *entry)
 	*copy = *entry;
 	to->rtable = lappend(to->rtable, copy);
 	by_carry_permission(to, from, copy);
+}
+
+RangeTblRef *
+by_entry_reference(int rtindex)
+{
+	RangeTblRef *reference = makeNode(RangeTblRef);
+
+	reference->rtindex = rtindex;
+	return reference;
 }

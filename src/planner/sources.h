@@ -24,6 +24,7 @@ extern bool by_is_flat(const Query *query);
 extern bool by_has_late_outputs(const RangeTblEntry *entry);
 extern bool by_reads_late_outputs(const Query *query);
 extern bool by_only_appends(const Node *node);
+extern RangeTblRef *by_entry_reference(int rtindex);
 extern RangeTblEntry *by_relation_entry(Oid relation, Alias *names);
 extern void by_keep_relation(Query *to, Query *from, RangeTblEntry *entry);
 

@@ -73,12 +73,6 @@ by_scope_above(const ByWriter *writer, Index levels)
 	return scope;
 }
 
-static Oid
-effective_user(Oid check_as_user)
-{
-	return OidIsValid(check_as_user) ? check_as_user : GetUserId();
-}
-
 static const ByForeignTable *
 admit_table(ByWriter *writer, Query *query, RangeTblEntry *entry)
 {
@@ -88,7 +82,7 @@ admit_table(ByWriter *writer, Query *query, RangeTblEntry *entry)
 
 	if (entry->relkind == RELKIND_FOREIGN_TABLE)
 		foreign = by_memo_table(writer->memo, entry->relid,
-								effective_user(check_as_user));
+								by_effective_user(check_as_user));
 	if (writer->tables == NIL)
 		writer->check_as_user = check_as_user;
 
@@ -100,8 +94,8 @@ admit_table(ByWriter *writer, Query *query, RangeTblEntry *entry)
 				 ((const ByForeignTable *) linitial(writer->tables))
 					 ->login.server)
 		by_refuse(writer, "%s is on another server", name);
-	else if (effective_user(check_as_user) !=
-			 effective_user(writer->check_as_user))
+	else if (by_effective_user(check_as_user) !=
+			 by_effective_user(writer->check_as_user))
 		by_refuse(writer, "%s is read as another role", name);
 	else
 		return foreign;

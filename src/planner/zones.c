@@ -94,23 +94,15 @@ instant_of(Node *time)
 	return call(F_TIMEZONE_TEXT_TIMESTAMP, list_make2(session_zone(), time));
 }
 
-static const Const *
-known_value(const Node *node)
-{
-	return IsA(node, Const) && !((const Const *) node)->constisnull
-			   ? (const Const *) node
-			   : NULL;
-}
-
 /* The function is the one for a timestamp without a zone. */
 static Node *
 rewrite_extract(Oid function, Node *field, Node *instant)
 {
 	const char *name;
 
-	if (known_value(field) == NULL)
+	if (by_known_value(field) == NULL)
 		return NULL;
-	name = TextDatumGetCString(known_value(field)->constvalue);
+	name = TextDatumGetCString(by_known_value(field)->constvalue);
 	if (pg_strncasecmp(name, "timezone", strlen("timezone")) == 0)
 		return NULL;
 	return call(
@@ -127,9 +119,9 @@ rewrite_shift(const char *sign, Node *instant, const Node *interval)
 {
 	const Interval *span;
 
-	if (known_value(interval) == NULL)
+	if (by_known_value(interval) == NULL)
 		return NULL;
-	span = DatumGetIntervalP(known_value(interval)->constvalue);
+	span = DatumGetIntervalP(by_known_value(interval)->constvalue);
 	if (span->month != 0)
 		instant = instant_of(operation(sign, wall_clock_of(instant),
 									   interval_constant(span->month, 0, 0)));

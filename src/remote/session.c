@@ -19,6 +19,8 @@ typedef struct Setting
 	const char *value;
 } Setting;
 
+const ByTraits by_any_remote = {.datestyle = "ISO, MDY"};
+
 static const Setting settings[] = {
 	{"search_path", "pg_catalog,pg_temp"},
 	{"timezone", "GMT"},

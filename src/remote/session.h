@@ -12,6 +12,9 @@
 
 #include "shmem/records.h"
 
+/* For text that does not depend on what sets one remote apart from another. */
+extern const ByTraits by_any_remote;
+
 extern void by_session_append_settings(StringInfo sql);
 extern void by_session_adopt(void);
 extern int by_session_enter(const ByTraits *remote);

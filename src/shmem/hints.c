@@ -4,8 +4,8 @@
  *	  Small facts about remote servers, which may be forgotten at any time.
  *
  * They save asking again, and expire so that a change on the remote is
- *noticed. Each key has a few places in a fixed array, under a spinlock of
- *their own.
+ * noticed.  Each key has a few places in a fixed array, under a spinlock of
+ * their own.
  *
  *-------------------------------------------------------------------------
  */

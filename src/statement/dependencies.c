@@ -20,22 +20,21 @@
 
 #include "statement/dependencies.h"
 
-/*
- * An aggregate's own marking says nothing of the function that does its work.
- */
-static bool
-has_mutable_step(const Aggref *aggregate)
+/* An aggregate's marking says nothing of the function that does its work. */
+bool
+by_function_is_immutable(Oid function)
 {
-	HeapTuple tuple =
-		SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate->aggfnoid));
+	HeapTuple tuple;
 	Oid step;
 
+	if (func_volatile(function) != PROVOLATILE_IMMUTABLE)
+		return false;
+	tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(function));
 	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for aggregate %u",
-			 aggregate->aggfnoid);
+		return true;
 	step = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
 	ReleaseSysCache(tuple);
-	return func_volatile(step) != PROVOLATILE_IMMUTABLE;
+	return func_volatile(step) == PROVOLATILE_IMMUTABLE;
 }
 
 static bool
@@ -79,7 +78,8 @@ may_read_setting(Node *node, void *context)
 		return query_tree_walker((Query *) node, may_read_setting, context, 0);
 	if (IsA(node, CoerceViaIO) ||
 		(IsA(node, FuncExpr) && !is_as_marked((FuncExpr *) node)) ||
-		(IsA(node, Aggref) && has_mutable_step((Aggref *) node)))
+		(IsA(node, Aggref) &&
+		 !by_function_is_immutable(((Aggref *) node)->aggfnoid)))
 		return true;
 	return expression_tree_walker(node, may_read_setting, context);
 }
@@ -97,11 +97,11 @@ by_depends_on_settings(Query *query)
  * plan, remote or local, and is not worth giving up the workers for.
  */
 static bool
-is_commutative(const Aggref *aggregate)
+is_commutative(Oid aggregate, Oid type)
 {
 	const char *name;
 
-	switch (aggregate->aggtype)
+	switch (type)
 	{
 		case BOOLOID:
 		case INT2OID:
@@ -113,20 +113,52 @@ is_commutative(const Aggref *aggregate)
 		case INTERVALOID:
 			return true;
 		default:
-			name = get_func_name(aggregate->aggfnoid);
+			name = get_func_name(aggregate);
 			return strcmp(name, "min") == 0 || strcmp(name, "max") == 0;
 	}
 }
 
+/* Does the query take some of its rows without saying which? */
 static bool
-shows_row_order(Node *node, void *context)
+picks_any_rows(const Query *query)
+{
+	return ((query->limitCount || query->limitOffset) &&
+			query->sortClause == NIL) ||
+		   (query->hasDistinctOn && list_length(query->sortClause) <=
+										list_length(query->distinctClause));
+}
+
+/* Only an aggregate over a whole partition can be blind to its order. */
+static bool
+numbers_any_rows(const Query *query, const WindowFunc *call)
+{
+	const WindowClause *window =
+		list_nth(query->windowClause, (int) call->winref - 1);
+
+	if (call->winagg && !is_commutative(call->winfnoid, call->wintype))
+		return true;
+	return window->orderClause == NIL &&
+		   (!call->winagg || (window->frameOptions & FRAMEOPTION_ROWS));
+}
+
+static bool
+shows_row_order(Node *node, void *query)
 {
 	if (node == NULL)
 		return false;
-	if (IsA(node, Aggref))
-		return ((Aggref *) node)->aggorder == NIL &&
-			   !is_commutative((Aggref *) node);
-	return expression_tree_walker(node, shows_row_order, context);
+	if (IsA(node, Query))
+		return picks_any_rows((Query *) node) ||
+			   query_tree_walker((Query *) node, shows_row_order, node, 0);
+	if (IsA(node, Aggref) && ((Aggref *) node)->aggorder == NIL &&
+		!is_commutative(((Aggref *) node)->aggfnoid, exprType(node)))
+		return true;
+	if (IsA(node, WindowFunc) && numbers_any_rows(query, (WindowFunc *) node))
+		return true;
+	if (IsA(node, SubLink) &&
+		((SubLink *) node)->subLinkType == ARRAY_SUBLINK &&
+		castNode(Query, ((SubLink *) node)->subselect)->sortClause == NIL)
+		return true;
+	return expression_tree_walker(node, shows_row_order, query);
 }
 
 /*
@@ -137,9 +169,5 @@ shows_row_order(Node *node, void *context)
 bool
 by_depends_on_row_order(Query *query)
 {
-	if ((query->limitCount || query->limitOffset) && query->sortClause == NIL)
-		return true;
-	return query->hasAggs &&
-		   (shows_row_order((Node *) query->targetList, NULL) ||
-			shows_row_order(query->havingQual, NULL));
+	return shows_row_order((Node *) query, NULL);
 }

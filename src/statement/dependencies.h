@@ -10,6 +10,7 @@
 
 #include "nodes/parsenodes.h"
 
+extern bool by_function_is_immutable(Oid function);
 extern bool by_depends_on_settings(Query *query);
 extern bool by_depends_on_row_order(Query *query);
 

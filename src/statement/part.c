@@ -11,11 +11,11 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
 #include "common/hashfn.h"
 #include "pgtime.h"
 #include "utils/array.h"
 
+#include "remote/text.h"
 #include "shmem/hints.h"
 #include "statement/part.h"
 
@@ -87,17 +87,11 @@ by_part_objection(const ByPart *part)
 	return objection;
 }
 
-static bool
-is_plain_text(Oid type)
-{
-	return type == TEXTOID || type == VARCHAROID;
-}
-
 /* Would postgres_fdw read each value of this remote type as it is? */
 bool
 by_part_accepts_type(const ByPartColumn *column, Oid type, int32 typmod)
 {
-	if (is_plain_text(column->type) && is_plain_text(type))
+	if (by_is_plain_text(column->type) && by_is_plain_text(type))
 		return column->typmod < 0 || (typmod >= 0 && typmod <= column->typmod);
 	return type == column->type &&
 		   (column->typmod < 0 || typmod == column->typmod);

@@ -32,7 +32,6 @@ may_need_settings(Oid type)
 char *
 by_spell_value(Oid type, Datum value, bool isnull)
 {
-	static const ByTraits any_remote = {.datestyle = "ISO, MDY"};
 	bool is_varlena;
 	int nest_level;
 	Oid output;
@@ -44,7 +43,7 @@ by_spell_value(Oid type, Datum value, bool isnull)
 	if (type == BOOLOID || !may_need_settings(type))
 		return quote_literal_cstr(OidOutputFunctionCall(output, value));
 
-	nest_level = by_session_enter(&any_remote);
+	nest_level = by_session_enter(&by_any_remote);
 	text = OidOutputFunctionCall(output, value);
 	by_session_leave(nest_level);
 	return quote_literal_cstr(text);
