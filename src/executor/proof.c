@@ -17,6 +17,7 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
+#include "config/listed.h"
 #include "executor/fdw_connection.h"
 #include "executor/proof.h"
 #include "remote/collation.h"
@@ -151,16 +152,28 @@ field_after_columns(const ByPart *part, const PGresult *reply, int offset)
 			   : "";
 }
 
+static bool
+prove_claims(const ByPart *part, const PGresult *reply)
+{
+	if (!part->has_claims || strtoi64(field_after_columns(part, reply, 0),
+									  NULL, 10) == part->claims_answer)
+		return true;
+	by_hint_write(by_part_hint_key(part, BY_HINT_CLAIMS_FAILED), 0);
+	return false;
+}
+
 /* Returns what is wrong, if anything.  The reply is NULL if none was due. */
 const char *
 by_proof_from_reply(const ByPart *part, PGconn *conn, const PGresult *reply)
 {
-	char *collations = unconstify(char *, field_after_columns(part, reply, 0));
-	const char *database = field_after_columns(part, reply, 1);
+	char *collations =
+		unconstify(char *, field_after_columns(part, reply, part->has_claims));
+	const char *database =
+		field_after_columns(part, reply, part->has_claims + 1);
 	uint64 database_key =
 		hash_bytes_extended((const unsigned char *) database,
 							(int) strlen(database), part->server_key);
-	bool holds = true;
+	bool holds = prove_claims(part, reply);
 	int field = 0;
 
 	for (int i = 0; i < part->ncolumns; i++)
@@ -238,6 +251,8 @@ prove_copied_column(const ByRoute *route, const ByPartColumn *column)
 	ByPartColumn copied = copied_column(route, column);
 	bool has_collation = copied.collation == column->collation;
 
+	if (!by_is_built_in(column->declared_type))
+		return false;
 	if (!by_part_accepts_type(column, copied.type, copied.typmod) ||
 		(!has_collation && may_clash(route, copied.collation)))
 		by_part_note_unlike_type(column);
@@ -285,8 +300,11 @@ by_proof_heed_reason(const ByRoute *route)
 		const ByForeignTable *foreign =
 			list_nth(route->shape->tables, column->table);
 
+		/* A type that is not built in may have been put right since. */
 		if (foreign->relation != route->reason.relation ||
-			column->attnum != route->reason.attnum)
+			column->attnum != route->reason.attnum ||
+			(cause == BY_CAUSE_FOREIGN_TYPE &&
+			 !by_is_built_in(column->declared_type)))
 			continue;
 		if (cause == BY_CAUSE_COLLATION &&
 			(part->assumptions & BY_ASSUMES_COLLATIONS))

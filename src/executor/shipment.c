@@ -42,6 +42,7 @@ typedef struct Shipment
 	uint32 cursor;
 	bool has_cursor;
 	bool is_sent; /* with the present values */
+	bool was_proven;
 
 	MemoryContext batch_context;
 	bool is_exhausted;
@@ -50,7 +51,10 @@ typedef struct Shipment
 	int field_in_hand;
 } Shipment;
 
-/* The remote's locks keep a proof true until its subtransaction ends. */
+/*
+ * The remote's locks keep a proof true until its subtransaction ends.  No lock
+ * holds a type or an extension, so each scan proves its claims anew.
+ */
 typedef struct Proof
 {
 	uint64 statement_key;
@@ -210,7 +214,8 @@ send_with_proof(Shipment *shipment, const char *sql)
 	Proof *known = &proofs[part->statement_key % REMEMBERED_PROOFS];
 	bool is_proven = known->statement_key == proof.statement_key &&
 					 known->transaction == proof.transaction &&
-					 known->subtransaction == proof.subtransaction;
+					 known->subtransaction == proof.subtransaction &&
+					 (!part->has_claims || shipment->was_proven);
 	const char *proof_sql = is_proven ? "" : shipment->run->proof_sql;
 	PGconn *conn = idle_connection(shipment->run);
 	ByReply *reply;
@@ -227,7 +232,8 @@ send_with_proof(Shipment *shipment, const char *sql)
 	else if (!is_proven)
 		shipment->run->refusal =
 			by_proof_from_reply(part, conn, reply->before_last);
-	if (shipment->run->refusal == NULL)
+	shipment->was_proven = shipment->run->refusal == NULL;
+	if (shipment->was_proven)
 		*known = proof;
 	return reply;
 }

@@ -115,6 +115,8 @@ has_declared_type(const ByLeg *leg, AttrNumber attnum)
 bool
 by_translation_is_certain(const ByRoute *route)
 {
+	if (route->remote.part && route->remote.part->has_claims)
+		return false;
 	for (int i = 0; i < route->shape->needs.ntables; i++)
 	{
 		const ByNeed *need = &route->shape->needs.tables[i];

@@ -12,6 +12,10 @@
 
 extern bool by_admit_operator(ByWriter *writer, Oid operator_id,
 							  List *operands, Oid collation);
+extern bool by_admit_implied_operator(ByWriter *writer, Oid operator_id,
+									  List *operands, Oid collation);
+extern bool by_is_cast_to_label(const CoerceViaIO *cast);
+extern bool by_is_checked_domain(Oid type);
 extern bool by_admit_node(ByWriter *writer, const Node *node);
 extern void by_admit_result(ByWriter *writer, const Node *node);
 

@@ -26,7 +26,6 @@
 #include "planner/deparse_expr.h"
 #include "planner/shippable.h"
 #include "planner/sources.h"
-#include "statement/spelling.h"
 
 static char *deparse_from_item(ByWriter *writer, Node *item);
 
@@ -201,7 +200,7 @@ deparse_join(ByWriter *writer, const JoinExpr *join)
 	char *left = deparse_from_item(writer, join->larg);
 
 	writer->has_join = true;
-	writer->has_outer_join |= join->jointype != JOIN_INNER;
+	writer->makes_nulls |= join->jointype != JOIN_INNER;
 	return psprintf(IsA(join->rarg, JoinExpr) ? "%s %sJOIN (%s) ON %s"
 											  : "%s %sJOIN %s ON %s",
 					left, kinds[join->jointype], right, on);
@@ -276,7 +275,8 @@ deparse_key(ByWriter *writer, Index reference, const ByNeedLevel *needs)
 	/* A bare constant would be read as a position. */
 	return strpbrk(text, ".(:")
 			   ? text
-			   : psprintf("%s::%s", text, by_spell_type(exprType(key), -1));
+			   : psprintf("%s::%s", text,
+						  by_deparse_type(writer, exprType(key), -1));
 }
 
 static char *
@@ -346,6 +346,7 @@ static char *
 deparse_grouping(ByWriter *writer, const Query *query,
 				 const ByNeedLevel *needs)
 {
+	writer->makes_nulls |= query->groupingSets != NIL;
 	if (query->groupingSets)
 		return clause(
 			query->groupDistinct ? " GROUP BY DISTINCT " : " GROUP BY ",

@@ -43,11 +43,24 @@ by_deparse_list(ByWriter *writer, List *nodes)
 	return by_join_texts(texts, ", ");
 }
 
+/* A domain is written as its base type, which is all that computing needs. */
+char *
+by_deparse_type(ByWriter *writer, Oid type, int32 typmod)
+{
+	type = getBaseType(type);
+	if (!by_is_built_in(type) && !list_member_oid(writer->named_types, type))
+	{
+		writer->named_types = lappend_oid(writer->named_types, type);
+		by_claim_named_type(&writer->claims, type);
+	}
+	return by_spell_type(type, typmod);
+}
+
 static char *
-with_cast(const char *text, const Node *node)
+with_cast(ByWriter *writer, const char *text, const Node *node)
 {
 	return psprintf("%s::%s", text,
-					by_spell_type(exprType(node), exprTypmod(node)));
+					by_deparse_type(writer, exprType(node), exprTypmod(node)));
 }
 
 /* The remote gives a constant or a parameter the collation of its type. */
@@ -56,7 +69,8 @@ expect_own_collation(ByWriter *writer, const Node *node)
 {
 	Oid collation = exprCollation(node);
 
-	if (OidIsValid(collation) && collation != get_typcollation(exprType(node)))
+	if (OidIsValid(collation) &&
+		collation != get_typcollation(getBaseType(exprType(node))))
 		by_refuse(writer, "a value has a collation of its own");
 }
 
@@ -75,7 +89,7 @@ deparse_constant(ByWriter *writer, const Const *constant)
 							 constant->constisnull);
 	return constant->consttype == UNKNOWNOID
 			   ? literal
-			   : with_cast(literal, (const Node *) constant);
+			   : with_cast(writer, literal, (const Node *) constant);
 }
 
 /* Equal expressions get one number, as GROUP BY requires. */
@@ -95,7 +109,8 @@ deparse_value(ByWriter *writer, Node *node)
 	}
 	if (number > list_length(writer->values))
 		writer->values = lappend(writer->values, node);
-	return psprintf("$%d::%s", number, by_spell_type(exprType(node), -1));
+	return psprintf("$%d::%s", number,
+					by_deparse_type(writer, exprType(node), -1));
 }
 
 static char *
@@ -146,9 +161,12 @@ deparse_column(ByWriter *writer, const Var *var, ByNeedLevel need)
 char *
 by_deparse_output(ByWriter *writer, Node *node, ByNeedLevel need)
 {
-	if (need == BY_COMPUTED || !IsA(node, Var))
+	bool is_checked = by_is_checked_domain(exprType(node));
+
+	if (need == BY_COMPUTED || !IsA(node, Var) ||
+		(is_checked && writer->proves_domains))
 		return by_deparse_expr(writer, node);
-	writer->hands_on_domain |= get_typtype(exprType(node)) == TYPTYPE_DOMAIN;
+	writer->hands_on_domain |= is_checked;
 	return deparse_column(writer, (const Var *) node, need);
 }
 
@@ -190,12 +208,6 @@ deparse_keys(ByWriter *writer, const char *keyword, List *clauses,
 	return texts ? psprintf("%s%s", keyword, by_join_texts(texts, ", ")) : "";
 }
 
-static const char *
-function_name(Oid function)
-{
-	return quote_identifier(get_func_name(function));
-}
-
 static char *
 deparse_arguments(ByWriter *writer, List *arguments, bool is_variadic)
 {
@@ -214,9 +226,9 @@ deparse_function(ByWriter *writer, const FuncExpr *call)
 {
 	if (call->funcformat == COERCE_EXPLICIT_CAST ||
 		call->funcformat == COERCE_IMPLICIT_CAST)
-		return with_cast(by_deparse_expr(writer, linitial(call->args)),
+		return with_cast(writer, by_deparse_expr(writer, linitial(call->args)),
 						 (const Node *) call);
-	return psprintf("%s(%s)", function_name(call->funcid),
+	return psprintf("%s(%s)", by_spell_function(call->funcid),
 					deparse_arguments(writer, call->args, call->funcvariadic));
 }
 
@@ -231,7 +243,7 @@ deparse_filter(ByWriter *writer, Expr *filter)
 static char *
 deparse_aggregate(ByWriter *writer, const Aggref *call)
 {
-	const char *name = function_name(call->aggfnoid);
+	const char *name = by_spell_function(call->aggfnoid);
 	char *order =
 		deparse_keys(writer, " ORDER BY ", call->aggorder, call->args, true);
 	char *filter = deparse_filter(writer, call->aggfilter);
@@ -309,7 +321,7 @@ deparse_window_function(ByWriter *writer, const WindowFunc *call)
 		list_nth(query->windowClause, (int) call->winref - 1);
 
 	return psprintf(
-		"%s(%s)%s OVER (%s%s%s)", function_name(call->winfnoid),
+		"%s(%s)%s OVER (%s%s%s)", by_spell_function(call->winfnoid),
 		call->winstar ? "*" : by_deparse_list(writer, call->args),
 		deparse_filter(writer, call->aggfilter),
 		deparse_keys(writer, "PARTITION BY ", window->partitionClause,
@@ -351,23 +363,24 @@ deparse_array_comparison(ByWriter *writer, const ScalarArrayOpExpr *op)
 	Node *array = lsecond(op->args);
 	char *text = by_deparse_expr(writer, array);
 
-	return psprintf("(%s %s %s (%s))",
-					by_deparse_expr(writer, linitial(op->args)),
-					get_opname(op->opno), op->useOr ? "ANY" : "ALL",
-					IsA(array, SubLink) ? with_cast(text, array) : text);
+	return psprintf(
+		"(%s %s %s (%s))", by_deparse_expr(writer, linitial(op->args)),
+		by_spell_operator(op->opno), op->useOr ? "ANY" : "ALL",
+		IsA(array, SubLink) ? with_cast(writer, text, array) : text);
 }
 
 static char *
 deparse_row_comparison(ByWriter *writer, const RowCompareExpr *comparison)
 {
 	for (int i = 0; i < list_length(comparison->opnos); i++)
-		(void) by_admit_operator(writer, list_nth_oid(comparison->opnos, i),
-								 list_make2(list_nth(comparison->largs, i),
-											list_nth(comparison->rargs, i)),
-								 list_nth_oid(comparison->inputcollids, i));
+		(void) by_admit_implied_operator(
+			writer, list_nth_oid(comparison->opnos, i),
+			list_make2(list_nth(comparison->largs, i),
+					   list_nth(comparison->rargs, i)),
+			list_nth_oid(comparison->inputcollids, i));
 	return psprintf("(ROW(%s) %s ROW(%s))",
 					by_deparse_list(writer, comparison->largs),
-					get_opname(linitial_oid(comparison->opnos)),
+					by_spell_operator(linitial_oid(comparison->opnos)),
 					by_deparse_list(writer, comparison->rargs));
 }
 
@@ -390,13 +403,17 @@ deparse_sublink_test(ByWriter *writer, Node *test)
 			contain_mutable_functions(llast(op->args)))
 			return by_refuse(
 				writer, "the comparison with a subquery cannot be written");
-		if (!by_admit_operator(writer, op->opno, op->args, op->inputcollid))
+
+		/* The columns of a row share the name of their operator. */
+		if (!(list_length(comparisons) == 1 ? by_admit_operator
+											: by_admit_implied_operator)(
+				writer, op->opno, op->args, op->inputcollid))
 			return "";
 		operator_id = op->opno;
 		left = lappend(left, linitial(op->args));
 	}
 	return psprintf("(%s) %s", by_deparse_list(writer, left),
-					get_opname(operator_id));
+					by_spell_operator(operator_id));
 }
 
 static char *
@@ -491,7 +508,7 @@ deparse_array_cast(ByWriter *writer, const ArrayCoerceExpr *cast)
 	if (contain_mutable_functions((Node *) cast->elemexpr))
 		return by_refuse(writer, "the cast of an array depends on settings");
 	(void) deparse_with_value(writer, cast->elemexpr, "NULL");
-	return with_cast(by_deparse_expr(writer, (Node *) cast->arg),
+	return with_cast(writer, by_deparse_expr(writer, (Node *) cast->arg),
 					 (const Node *) cast);
 }
 
@@ -531,13 +548,52 @@ static char *
 deparse_relabelling(ByWriter *writer, const RelabelType *cast)
 {
 	Oid inner_collation = exprCollation((Node *) cast->arg);
-	char *text = with_cast(by_deparse_expr(writer, (Node *) cast->arg),
+	char *text = with_cast(writer, by_deparse_expr(writer, (Node *) cast->arg),
 						   (const Node *) cast);
 
 	if (OidIsValid(cast->resultcollid) && OidIsValid(inner_collation) &&
 		cast->resultcollid != inner_collation)
 		return deparse_collation(writer, text, cast->resultcollid);
 	return text;
+}
+
+/* The remote may have a cast of its own for an enum. */
+static char *
+deparse_io_cast(ByWriter *writer, const CoerceViaIO *cast)
+{
+	Node *operand = (Node *) cast->arg;
+	char *text = by_deparse_expr(writer, operand);
+
+	if (by_is_cast_to_label(cast))
+		text = psprintf("textin(enum_out(%s))",
+						type_is_enum(exprType(operand))
+							? text
+							: with_cast(writer, text, operand));
+	return with_cast(writer, text, (const Node *) cast);
+}
+
+static char *
+deparse_field(ByWriter *writer, const FieldSelect *selection)
+{
+	Oid row_type = getBaseType(exprType((Node *) selection->arg));
+	char *text = by_deparse_expr(writer, (Node *) selection->arg);
+
+	if (writer->obstacle)
+		return "";
+	return psprintf("(%s).%s", text,
+					quote_identifier(get_attname(get_typ_typrelid(row_type),
+												 selection->fieldnum, false)));
+}
+
+/* On a composite value, IS NULL would test the fields. */
+static const char *
+null_test(const NullTest *test)
+{
+	bool is_null = test->nulltesttype == IS_NULL;
+
+	if (!test->argisrow && type_is_rowtype(exprType((Node *) test->arg)))
+		return is_null ? "NOT DISTINCT FROM NULL" : "DISTINCT FROM NULL";
+	return is_null ? "NULL" : "NOT NULL";
 }
 
 static char *
@@ -583,7 +639,8 @@ deparse_node(ByWriter *writer, Node *node)
 		case T_WindowFunc:
 			return deparse_window_function(writer, (WindowFunc *) node);
 		case T_OpExpr:
-			return deparse_infix(writer, get_opname(((OpExpr *) node)->opno),
+			return deparse_infix(writer,
+								 by_spell_operator(((OpExpr *) node)->opno),
 								 ((OpExpr *) node)->args);
 		case T_DistinctExpr:
 			return deparse_infix(writer, "IS DISTINCT FROM",
@@ -616,9 +673,7 @@ deparse_node(ByWriter *writer, Node *node)
 				((MinMaxExpr *) node)->args);
 		case T_NullTest:
 			return deparse_test(writer, ((NullTest *) node)->arg,
-								((NullTest *) node)->nulltesttype == IS_NULL
-									? "NULL"
-									: "NOT NULL");
+								null_test((NullTest *) node));
 		case T_BooleanTest:
 			return deparse_test(
 				writer, ((BooleanTest *) node)->arg,
@@ -627,6 +682,7 @@ deparse_node(ByWriter *writer, Node *node)
 			return psprintf(
 				"(%s)",
 				with_cast(
+					writer,
 					psprintf("ARRAY[%s]",
 							 by_deparse_list(writer,
 											 ((ArrayExpr *) node)->elements)),
@@ -636,9 +692,9 @@ deparse_node(ByWriter *writer, Node *node)
 		case T_RelabelType:
 			return deparse_relabelling(writer, (RelabelType *) node);
 		case T_CoerceViaIO:
-			return with_cast(
-				by_deparse_expr(writer, (Node *) ((CoerceViaIO *) node)->arg),
-				node);
+			return deparse_io_cast(writer, (CoerceViaIO *) node);
+		case T_FieldSelect:
+			return deparse_field(writer, (FieldSelect *) node);
 		case T_ArrayCoerceExpr:
 			return deparse_array_cast(writer, (ArrayCoerceExpr *) node);
 		case T_CollateExpr:

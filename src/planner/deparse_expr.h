@@ -12,6 +12,7 @@
 
 extern char *by_deparse_expr(ByWriter *writer, Node *node);
 extern char *by_deparse_output(ByWriter *writer, Node *node, ByNeedLevel need);
+extern char *by_deparse_type(ByWriter *writer, Oid type, int32 typmod);
 extern char *by_deparse_list(ByWriter *writer, List *nodes);
 extern const char *by_deparse_direction(ByWriter *writer,
 										const SortGroupClause *clause,

@@ -14,6 +14,7 @@
 #include "compat.h"
 #include "planner/deparse.h"
 #include "planner/draft.h"
+#include "planner/sources.h"
 
 static ByPartColumn
 describe_column(const ByForeignTable *foreign, int position, AttrNumber attnum,
@@ -22,9 +23,10 @@ describe_column(const ByForeignTable *foreign, int position, AttrNumber attnum,
 	ByPartColumn column = {position, attnum, need == BY_COMPUTED};
 	Oid declaration[3];
 
-	get_atttypetypmodcoll(foreign->relation, attnum, &column.type,
+	get_atttypetypmodcoll(foreign->relation, attnum, &column.declared_type,
 						  &column.typmod, &column.collation);
-	declaration[0] = column.type;
+	column.type = getBaseTypeAndTypmod(column.declared_type, &column.typmod);
+	declaration[0] = column.declared_type;
 	declaration[1] = (Oid) column.typmod;
 	declaration[2] = column.collation;
 	column.key = hash_bytes_extended(
@@ -78,6 +80,7 @@ make_part(const ByWriter *writer, const char *sql)
 	part->assumptions = writer->assumptions;
 	part->uses_time_zone = writer->uses_time_zone;
 	part->may_multiply = writer->has_join;
+	part->calls_extensions = writer->calls_extensions;
 	part->server_key = first->login.identity;
 	part->statement_key = hash_bytes_extended(
 		(unsigned char *) pattern, (int) strlen(pattern), part->server_key);
@@ -106,15 +109,48 @@ make_part(const ByWriter *writer, const char *sql)
 	return part;
 }
 
+static char *
+column_sql(const ByWriter *writer, const ByPartColumn *column)
+{
+	const ByForeignTable *foreign = list_nth(writer->tables, column->table);
+
+	return psprintf(
+		"r%d.%s", column->table + 1,
+		quote_identifier(
+			by_foreign_column(foreign, column->attnum)->remote_name));
+}
+
+/* A hint about the old claims does not hold for a type that has changed. */
+static void
+settle_claims(ByWriter *writer, ByPart *part)
+{
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+
+		if (column->is_computed && !by_is_built_in(column->declared_type))
+			by_claim_column(&writer->claims, column->declared_type,
+							column_sql(writer, column));
+	}
+	if (writer->claims.questions == NIL)
+		return;
+	part->has_claims = true;
+	part->claims_answer = by_claims_answer(&writer->claims);
+	part->statement_key =
+		hash_combine64(part->statement_key, (uint64) part->claims_answer);
+}
+
 /*
- * The reply's description has the type of each computed column.  If there are
- * collations to tell, its one row has those of the columns, and then, if their
- * order matters, what tells this remote database from a later one.  It reads
- * no table, and takes the locks that keep all that as it is.
+ * The reply's description has the type of each computed column.  If there is
+ * more to tell, its one row goes on with the answer to the claims, the
+ * collations of the columns, and, if their order matters, what tells this
+ * remote database from a later one.  It reads no table, and takes the locks
+ * that keep the columns as they are.
  */
 static char *
-proof_sql(const ByPart *part, List *tables)
+proof_sql(const ByWriter *writer, const ByPart *part)
 {
+	bool needs_order = part->assumptions & BY_ASSUMES_COLLATIONS;
 	List *outputs = NIL;
 	List *collations = NIL;
 	List *from = NIL;
@@ -123,7 +159,8 @@ proof_sql(const ByPart *part, List *tables)
 	for (int i = 0; i < part->ncolumns; i++)
 	{
 		const ByPartColumn *column = &part->columns[i];
-		const ByForeignTable *foreign = list_nth(tables, column->table);
+		const ByForeignTable *foreign =
+			list_nth(writer->tables, column->table);
 
 		if (!column->is_computed)
 			continue;
@@ -131,26 +168,25 @@ proof_sql(const ByPart *part, List *tables)
 			from = lappend(from, psprintf("%s r%d", foreign->remote_name,
 										  column->table + 1));
 		last_table = column->table;
-		outputs = lappend(
-			outputs,
-			psprintf(
-				"r%d.%s", column->table + 1,
-				quote_identifier(
-					by_foreign_column(foreign, column->attnum)->remote_name)));
+		outputs = lappend(outputs, column_sql(writer, column));
 		if (OidIsValid(column->collation))
 			collations = lappend(
 				collations, psprintf("to_regcollation(COLLATION FOR(%s))::oid",
 									 (char *) llast(outputs)));
 	}
 
-	if (collations == NIL && !(part->assumptions & BY_ASSUMES_COLLATIONS))
+	if (collations == NIL && !needs_order && !part->has_claims)
 		return outputs ? psprintf("SELECT %s FROM %s LIMIT 0;",
 								  by_join_texts(outputs, ","),
 								  by_join_texts(from, ","))
 					   : "";
-	outputs = lappend(
-		outputs, psprintf("ARRAY[%s]::oid[]", by_join_texts(collations, ",")));
-	if (part->assumptions & BY_ASSUMES_COLLATIONS)
+	if (part->has_claims)
+		outputs =
+			lappend(outputs, psprintf("%sh", by_claims_sql(&writer->claims)));
+	if (collations != NIL || needs_order)
+		outputs = lappend(outputs, psprintf("ARRAY[%s]::oid[]",
+											by_join_texts(collations, ",")));
+	if (needs_order)
 		outputs = lappend(
 			outputs,
 			"(SELECT concat(oid,pg_postmaster_start_time())FROM pg_database WHERE datname=current_database())");
@@ -161,26 +197,49 @@ proof_sql(const ByPart *part, List *tables)
 					by_join_texts(from, " ON false LEFT JOIN "));
 }
 
+/*
+ * A domain's column that is only handed on is tested as it is read.  That will
+ * not do if the statement adds NULLs of its own, so the remote must then be
+ * shown to enforce the domain.
+ */
+static char *
+write_statement(ByWriter *writer, Query *query, ByNeedLevel *needs)
+{
+	ByWriter blank = *writer;
+	char *sql = by_deparse_query(writer, query, needs);
+
+	if (writer->hands_on_domain && writer->makes_nulls && !writer->obstacle)
+	{
+		*writer = blank;
+		writer->proves_domains = true;
+		sql = by_deparse_query(writer, query, needs);
+	}
+	if (writer->collects_domain && writer->makes_nulls)
+		by_refuse(writer, "an array of a domain may be given a NULL");
+	if (writer->tables == NIL)
+		by_refuse(writer, "it reads no foreign table");
+	return sql;
+}
+
 /* The query has no inputs left to lift.  The needs may be raised. */
 ByDraft
 by_draft(ByMemo *memo, Query *query, ByNeedLevel *needs)
 {
-	ByWriter writer = {.memo = memo, .write_query = by_deparse_query};
-	ByDraft draft = {.sql = by_deparse_query(&writer, query, needs)};
+	ByWriter writer = {.memo = memo,
+					   .write_query = by_deparse_query,
+					   .claims.listed =
+						   by_listed_extensions(by_main_server(query))};
+	ByDraft draft = {.sql = write_statement(&writer, query, needs)};
 
-	if (writer.tables == NIL)
-		by_refuse(&writer, "it reads no foreign table");
-
-	/* The NULLs that the join adds would be read as values of the domain. */
-	if (writer.has_outer_join && writer.hands_on_domain)
-		by_refuse(&writer, "an outer join hands on a column of a domain");
 	if (writer.obstacle)
 		return (ByDraft){writer.obstacle};
 
 	draft.part = make_part(&writer, draft.sql);
 	for (int i = 0; i < by_output_count(query); i++)
 		draft.part->noutputs += needs[i] != BY_UNREAD;
-	draft.proof_sql = proof_sql(draft.part, writer.tables);
+	settle_claims(&writer, draft.part);
+	draft.proof_sql = proof_sql(&writer, draft.part);
+	draft.tests_domains = writer.hands_on_domain;
 	draft.check_as_user = writer.check_as_user;
 	draft.tables = writer.tables;
 	draft.aliases = writer.aliases;

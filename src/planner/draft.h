@@ -18,6 +18,7 @@ typedef struct ByDraft
 	char *sql;
 	char *proof_sql; /* empty if there is nothing to prove */
 	ByPart *part;
+	bool tests_domains; /* else its outputs are read as their base types */
 	Oid check_as_user;
 	List *tables;  /* of ByForeignTable, as the aliases in the SQL */
 	List *aliases; /* the Alias that each has here */

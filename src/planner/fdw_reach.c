@@ -10,7 +10,6 @@
  */
 #include "postgres.h"
 
-#include "access/transam.h"
 #include "catalog/pg_proc.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
@@ -20,6 +19,7 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
+#include "config/listed.h"
 #include "planner/fdw_reach.h"
 #include "planner/sources.h"
 
@@ -32,11 +32,18 @@ typedef struct Survey
 } Survey;
 
 static bool
+is_shared(const ByForeignTable *foreign, Oid catalog, Oid object)
+{
+	return by_is_built_in(object) ||
+		   by_listed_holder(by_listed_extensions(foreign->login.server),
+							catalog, object) != 0;
+}
+
+static bool
 is_unshippable_function(Oid function, void *foreign)
 {
 	return func_volatile(function) != PROVOLATILE_IMMUTABLE ||
-		   (function >= FirstGenbkiObjectId &&
-			!((const ByForeignTable *) foreign)->planning.ships_extensions);
+		   !is_shared(foreign, ProcedureRelationId, function);
 }
 
 static bool
@@ -59,6 +66,7 @@ is_beyond(Node *node, void *foreign)
 		case T_Var:
 		case T_Const:
 		case T_Param:
+			return !is_shared(foreign, TypeRelationId, exprType(node));
 		case T_CaseTestExpr:
 			return false;
 		case T_Aggref:
@@ -164,7 +172,7 @@ survey_query(Survey *survey, Query *query, bool is_top)
 	{
 		TargetEntry *target = lfirst(cell);
 
-		if (!is_top || query->hasAggs ||
+		if ((!is_top && !IsA(target->expr, Var)) || query->hasAggs ||
 			(reduces && target->ressortgroupref != 0))
 			survey->expressions = lappend(survey->expressions, target);
 	}

@@ -70,6 +70,22 @@ fetch_size_of(List *tables)
 	return fetch_size > 0 ? fetch_size : FETCH_SIZE;
 }
 
+static List *
+without_domains(List *columns)
+{
+	ListCell *cell;
+
+	columns = copyObject(columns);
+	foreach(cell, columns)
+	{
+		Var *column = castNode(Var, lfirst_node(TargetEntry, cell)->expr);
+
+		column->vartype =
+			getBaseTypeAndTypmod(column->vartype, &column->vartypmod);
+	}
+	return columns;
+}
+
 /* Its parameters only say their types.  The node above has their values. */
 static ForeignScan *
 make_foreign_scan(PlannerInfo *root, const ByDraft *draft, List *columns)
@@ -78,6 +94,8 @@ make_foreign_scan(PlannerInfo *root, const ByDraft *draft, List *columns)
 	ByFdwPlan remote = {draft->sql, NIL, fetch_size_of(draft->tables)};
 	ListCell *cell;
 
+	if (!draft->tests_domains)
+		columns = without_domains(columns);
 	scan->operation = CMD_SELECT;
 	scan->fs_server =
 		((const ByForeignTable *) linitial(draft->tables))->login.server;

@@ -1,16 +1,15 @@
 /*-------------------------------------------------------------------------
  *
  * shippable.c
- *	  Which types and functions mean the same on any server.
+ *	  Which built-in types and functions mean the same on any server.
  *
- * That is what is built in and immutable, with exceptions both ways.  A remote
- * that lacks one of them refuses the statement.
+ * That is what is immutable, with exceptions both ways.  A remote that lacks
+ * one of them refuses the statement.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
-#include "access/transam.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -19,6 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
+#include "config/listed.h"
 #include "planner/shippable.h"
 #include "remote/types.h"
 #include "statement/dependencies.h"
@@ -148,6 +148,7 @@ scalar_prints_plainly(Oid type)
 bool
 by_type_prints_plainly(Oid type)
 {
+	type = getBaseType(type);
 	return scalar_prints_plainly(type) || type == UNKNOWNOID ||
 		   scalar_prints_plainly(get_element_type(type));
 }
@@ -155,7 +156,7 @@ by_type_prints_plainly(Oid type)
 bool
 by_type_is_shippable(Oid type)
 {
-	return scalar_prints_plainly(type) ||
+	return scalar_prints_plainly(type) || type == UNKNOWNOID ||
 		   by_remote_type(type, PG_VERSION_NUM, false).class == BY_TYPE_NATIVE;
 }
 
@@ -168,7 +169,7 @@ all_types(List *arguments, bool (*test)(Oid type))
 	{
 		Oid type = exprType(lfirst(cell));
 
-		if (type != UNKNOWNOID && !test(type))
+		if (!test(type))
 			return false;
 	}
 	return true;
@@ -213,14 +214,30 @@ is_plain_format(const Node *format)
 	return true;
 }
 
-/* Of a function, an aggregate, or the function behind an operator. */
+static bool
+is_built_in_type(Oid type)
+{
+	return by_is_built_in(getBaseType(type));
+}
+
+/* These go by a value's bytes, which for an enum are a local OID. */
+static bool
+reads_representation(const char *name)
+{
+	return strncmp(name, "hash", strlen("hash")) == 0 ||
+		   strstr(name, "record_image") || strstr(name, "recordimage");
+}
+
+/*
+ * Of a function, an aggregate, or the function behind an operator.  The types
+ * of the arguments have been admitted.
+ */
 bool
 by_call_is_shippable(Oid function, List *arguments)
 {
 	const char *name;
 
-	if (function >= FirstGenbkiObjectId ||
-		!all_types(arguments, by_type_is_shippable))
+	if (!by_is_built_in(function))
 		return false;
 	switch (function)
 	{
@@ -241,6 +258,8 @@ by_call_is_shippable(Oid function, List *arguments)
 	name = get_func_name(function);
 	if (is_among(name, printers))
 		return all_types(arguments, by_type_prints_plainly);
+	if (reads_representation(name) && !all_types(arguments, is_built_in_type))
+		return false;
 	return strncmp(name, "pg_", 3) != 0 && by_function_is_immutable(function);
 }
 
@@ -254,7 +273,7 @@ by_io_cast_is_shippable(Oid from, Oid to)
 static bool
 is_jsonb(const Node *value)
 {
-	return scalar_of(exprType(value)) == JSONBOID;
+	return scalar_of(getBaseType(exprType(value))) == JSONBOID;
 }
 
 /* The collation is the call's input collation. */

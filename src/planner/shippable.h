@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * shippable.h
- *	  Which types and functions mean the same on any server.
+ *	  Which built-in types and functions mean the same on any server.
  *
  *-------------------------------------------------------------------------
  */

@@ -11,6 +11,7 @@
 #include "lib/stringinfo.h"
 #include "nodes/parsenodes.h"
 
+#include "remote/claims.h"
 #include "statement/part.h"
 #include "statement/session_cache.h"
 
@@ -62,8 +63,18 @@ struct ByWriter
 	int assumptions;
 	bool uses_time_zone;
 	bool has_join; /* whose rows reach the result */
-	bool has_outer_join;
+
+	/* What is not built in. */
+	ByClaims claims;
+	List *admitted_types;
+	List *named_types;
+	bool calls_extensions;
+
+	/* Of the domains that have constraints. */
+	bool proves_domains; /* for each column, even if it is only handed on */
 	bool hands_on_domain;
+	bool collects_domain; /* into an array */
+	bool makes_nulls;	  /* perhaps, where a domain forbids them */
 };
 
 extern char *by_refuse(ByWriter *writer, const char *format, ...)

@@ -27,6 +27,13 @@
 /* No zone's clocks have ever jumped as far. */
 #define LARGEST_JUMP (25 * USECS_PER_HOUR)
 
+/* The operand of a cast may be of a domain. */
+static Oid
+type_of(const Node *node)
+{
+	return getBaseType(exprType(node));
+}
+
 static Node *
 call(Oid function, List *arguments)
 {
@@ -40,7 +47,7 @@ operation(const char *name, Node *left, Node *right)
 {
 	Oid operator_id = OpernameGetOprid(
 		list_make2(makeString("pg_catalog"), makeString(pstrdup(name))),
-		exprType(left), exprType(right));
+		type_of(left), type_of(right));
 
 	return (Node *) make_opclause(operator_id, get_op_rettype(operator_id),
 								  false, (Expr *) left, (Expr *) right,
@@ -87,9 +94,9 @@ wall_clock_of(Node *instant)
 static Node *
 instant_of(Node *time)
 {
-	if (exprType(time) == TIMESTAMPTZOID)
+	if (type_of(time) == TIMESTAMPTZOID)
 		return time;
-	if (exprType(time) == DATEOID)
+	if (type_of(time) == DATEOID)
 		time = call(F_TIMESTAMP_DATE, list_make1(time));
 	return call(F_TIMEZONE_TEXT_TIMESTAMP, list_make2(session_zone(), time));
 }
@@ -173,7 +180,7 @@ rewrite_call(Oid function, List *arguments)
 static bool
 is_wall_clock(const Node *node)
 {
-	return exprType(node) == DATEOID || exprType(node) == TIMESTAMPOID;
+	return type_of(node) == DATEOID || type_of(node) == TIMESTAMPOID;
 }
 
 static Node *
@@ -240,7 +247,7 @@ rewrite_comparison(Oid operator_id, Node *time, Node *instant)
 	const char *name = get_opname(operator_id);
 	List *conditions = list_make1(operation(name, instant_of(time), instant));
 
-	if (exprType(time) == DATEOID && by_can_be_computed_here(instant))
+	if (type_of(time) == DATEOID && by_can_be_computed_here(instant))
 		return compare_with_date(name, time, instant);
 	if (!by_can_be_computed_here(instant) || by_can_be_computed_here(time) ||
 		strcmp(name, "<>") == 0)
@@ -260,9 +267,9 @@ rewrite_operation(const OpExpr *op)
 
 	if (op->opresulttype != BOOLOID)
 		return rewrite_call(get_opcode(op->opno), op->args);
-	if (is_wall_clock(left) && exprType(right) == TIMESTAMPTZOID)
+	if (is_wall_clock(left) && type_of(right) == TIMESTAMPTZOID)
 		return rewrite_comparison(op->opno, left, right);
-	if (is_wall_clock(right) && exprType(left) == TIMESTAMPTZOID)
+	if (is_wall_clock(right) && type_of(left) == TIMESTAMPTZOID)
 		return rewrite_comparison(get_commutator(op->opno), right, left);
 	return NULL;
 }

@@ -15,6 +15,7 @@
 #include "pgtime.h"
 #include "utils/array.h"
 
+#include "config/listed.h"
 #include "remote/text.h"
 #include "shmem/hints.h"
 #include "statement/part.h"
@@ -80,6 +81,9 @@ by_part_objection(const ByPart *part)
 		return "the remote server has another major version";
 	if (by_hint_read(by_part_hint_key(part, BY_HINT_REFUSED), NULL))
 		return "the remote server has refused the statement";
+	if (part->has_claims &&
+		by_hint_read(by_part_hint_key(part, BY_HINT_CLAIMS_FAILED), NULL))
+		return "a type or an extension differs on the remote server";
 	if (by_hint_read(by_part_hint_key(part, BY_HINT_MULTIPLIES), NULL))
 		return "the result of the join is larger than its inputs";
 	for (int i = 0; objection == NULL && i < part->ncolumns; i++)
@@ -87,13 +91,16 @@ by_part_objection(const ByPart *part)
 	return objection;
 }
 
-/* Would postgres_fdw read each value of this remote type as it is? */
+/*
+ * Would postgres_fdw read each value of this remote type as it is?  For a type
+ * that is not built in, the part's claims say the rest.
+ */
 bool
 by_part_accepts_type(const ByPartColumn *column, Oid type, int32 typmod)
 {
 	if (by_is_plain_text(column->type) && by_is_plain_text(type))
 		return column->typmod < 0 || (typmod >= 0 && typmod <= column->typmod);
-	return type == column->type &&
+	return (type == column->type || !by_is_built_in(column->type)) &&
 		   (column->typmod < 0 || typmod == column->typmod);
 }
 

@@ -14,8 +14,7 @@
 typedef enum ByAssumption
 {
 	BY_ASSUMES_ENCODING = 1 << 0,
-	BY_ASSUMES_COLLATIONS = 1
-							<< 1, /* the default, and each computed column's */
+	BY_ASSUMES_COLLATIONS = 1 << 1, /* the default, and computed columns' */
 	BY_ASSUMES_VERSION = 1 << 2
 } ByAssumption;
 
@@ -25,7 +24,8 @@ typedef struct ByPartColumn
 	int table; /* the position among the scan's tables */
 	AttrNumber attnum;
 	bool is_computed; /* if only handed on, it may be of any type */
-	Oid type;
+	Oid declared_type;
+	Oid type; /* the same, or the base type of a domain */
 	int32 typmod;
 	Oid collation;
 	uint64 key; /* of its hint */
@@ -38,6 +38,9 @@ typedef struct ByPart
 	int assumptions;
 	bool uses_time_zone;
 	bool may_multiply; /* its result may be larger than its inputs */
+	bool calls_extensions;
+	bool has_claims; /* about types or extensions; see remote/claims.c */
+	int64 claims_answer;
 	uint64 server_key;
 	uint64 statement_key;
 	int noutputs;
@@ -54,7 +57,8 @@ typedef enum ByStatementHint
 	BY_HINT_REFUSED = 1,
 	BY_HINT_MULTIPLIES,
 	BY_HINT_INPUT_BYTES, /* what postgres_fdw's plan is expected to move */
-	BY_HINT_UNKEYED_BYTES
+	BY_HINT_UNKEYED_BYTES,
+	BY_HINT_CLAIMS_FAILED
 } ByStatementHint;
 
 extern uint64 by_part_hint_key(const ByPart *part, ByStatementHint hint);

@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * spelling.h
- *	  Values and types as the remote's parser reads them.
+ *	  Values and names as the remote's parser reads them.
  *
  *-------------------------------------------------------------------------
  */
@@ -10,5 +10,7 @@
 
 extern char *by_spell_value(Oid type, Datum value, bool isnull);
 extern char *by_spell_type(Oid type, int32 typmod);
+extern const char *by_spell_function(Oid function);
+extern const char *by_spell_operator(Oid operator_id);
 
 #endif /* BY_STATEMENT_SPELLING_H */

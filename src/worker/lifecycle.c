@@ -25,6 +25,7 @@
 #include "storage/procarray.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -335,6 +336,39 @@ without_trust(PlannedStmt *planned)
 	return planned;
 }
 
+static bool
+may_redefine_type(Node *statement)
+{
+	switch (CreateCommandTag(statement))
+	{
+		case CMDTAG_ALTER_DOMAIN:
+		case CMDTAG_ALTER_EXTENSION:
+		case CMDTAG_ALTER_TYPE:
+		case CMDTAG_CREATE_EXTENSION:
+		case CMDTAG_DROP_DOMAIN:
+		case CMDTAG_DROP_EXTENSION:
+		case CMDTAG_DROP_TYPE:
+			return true;
+		default:
+			return false;
+	}
+}
+
+/*
+ * PostgreSQL keeps its plans when a label or a version changes, but ours have
+ * claims about those.  All plans and memos go when any schema may have
+ * changed.  The transaction's next command must hear of that too.
+ */
+static void
+announce_redefined_type(void)
+{
+	if (!OidIsValid(by_extension_schema()))
+		return;
+	CacheInvalidateCatalog(NamespaceRelationId);
+	(void) GetCurrentCommandId(true);
+	pending.review = true;
+}
+
 static void
 process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 				ProcessUtilityContext context, ParamListInfo params,
@@ -346,6 +380,7 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 	bool commits_prepared = tag == T_TransactionStmt &&
 							((const TransactionStmt *) statement)->kind ==
 								TRANS_STMT_COMMIT_PREPARED;
+	bool redefines_type = may_redefine_type(planned->utilityStmt);
 	Oid database = make_way(statement);
 
 	dropping_extension =
@@ -358,6 +393,8 @@ process_utility(PlannedStmt *planned, const char *query, bool read_only_tree,
 	/*
 	 * Some statements, such as ROLLBACK, may have freed their own tree by now.
 	 */
+	if (redefines_type)
+		announce_redefined_type();
 	if (commits_prepared)
 		review_after_commit_prepared();
 	else if (tag == T_DropdbStmt)
