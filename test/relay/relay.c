@@ -81,6 +81,10 @@ static int64_t allowance_bytes = UNLIMITED;
 static int64_t bytes_from[2];
 static int64_t connections;
 static int64_t round_trips;
+static int64_t goodbyes;
+
+/* The message with which a PostgreSQL client leaves. */
+static const char goodbye[] = {'X', 0, 0, 0, 4};
 
 static int64_t
 now_us(void)
@@ -261,6 +265,8 @@ forward(Link *link, int side)
 		if (bytes < 0)
 			return errno == EAGAIN;
 		count(link, side, bytes);
+		goodbyes += bytes == sizeof(goodbye) &&
+					memcmp(packet->data, goodbye, sizeof(goodbye)) == 0;
 		packet->sent_bytes += bytes;
 		if (packet->sent_bytes == packet->size_bytes)
 			drop_packet(end);
@@ -343,10 +349,10 @@ reply(void)
 		held_bytes += links[i].ends[CLIENT].queued_bytes +
 					  links[i].ends[SERVER].queued_bytes;
 	printf("sent %lld received %lld connections %lld round_trips %lld "
-		   "open %d held %lld\n",
+		   "goodbyes %lld open %d held %lld\n",
 		   (long long) bytes_from[CLIENT], (long long) bytes_from[SERVER],
-		   (long long) connections, (long long) round_trips, nlinks,
-		   held_bytes);
+		   (long long) connections, (long long) round_trips,
+		   (long long) goodbyes, nlinks, held_bytes);
 }
 
 static void

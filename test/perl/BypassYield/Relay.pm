@@ -17,6 +17,8 @@ use IPC::Open2;
 
 use BypassYield::Util qw(wait_until);
 
+my $GOODBYE_BYTES = 5;
+
 =item BypassYield::Relay->new($server_port)
 
 Start a relay to that port of 127.0.0.1.  It ends with this object.
@@ -55,8 +57,8 @@ sub _command ($self, $command)
 =item counters
 
 A hash of totals: C<sent> (to the server), C<received>, C<bytes> (both),
-C<connections> (attempts) and C<round_trips>.  It also has the connections
-C<open> and the bytes C<held> by a stall at this moment.
+C<connections> (attempts), C<round_trips> and C<goodbyes>.  It also has the
+connections C<open> and the bytes C<held> by a stall at this moment.
 
 =item bytes
 
@@ -64,7 +66,8 @@ The total of both directions.
 
 =item measure($code)
 
-Run C<$code>, and return by how much each counter rose.
+Run C<$code>, and return by how much each counter rose.  Goodbyes are left out
+of the bytes and round trips, since a worker says its own after its work is done.
 
 =cut
 
@@ -83,8 +86,11 @@ sub measure ($self, $code)
 	my $before = $self->counters;
 	$code->();
 	my $after = $self->counters;
+	my %rise  = map { $_ => $after->{$_} - $before->{$_} } keys %$after;
 
-	return { map { $_ => $after->{$_} - $before->{$_} } keys %$after };
+	$rise{$_} -= $GOODBYE_BYTES * $rise{goodbyes} for qw(sent bytes);
+	$rise{round_trips} -= $rise{goodbyes};
+	return \%rise;
 }
 
 =item delay($ms)
