@@ -19,6 +19,10 @@
 #include "shmem/queue.h"
 #include "shmem/shared.h"
 
+/* Columns that cost less than this and fit are better had whole. */
+#define LEAST_SLICED_BYTES (1024 * 1024.0)
+#define LEAST_SLICED_ROWS 10000
+
 /* What a survey has found so far. */
 typedef struct Survey
 {
@@ -31,7 +35,8 @@ note(ByReason *reason, ByCause cause, const ByNeed *need, AttrNumber attnum)
 {
 	if (reason->cause == BY_CAUSE_NONE ||
 		(reason->cause == BY_CAUSE_LOADING && cause != BY_CAUSE_LOADING))
-		*reason = (ByReason){cause, need->foreign->relation, attnum, 1};
+		*reason = (ByReason){cause, need->foreign->relation, attnum, 1,
+							 .is_sliced = need->foreign->is_sliced};
 	else if (reason->cause == cause &&
 			 reason->relation == need->foreign->relation)
 	{
@@ -146,7 +151,8 @@ survey(const ByNeeds *needs, ByTable **tables, TimestampTz now)
 		if (tables[i]->copy.stale)
 			return (ByReason){.cause = BY_CAUSE_STALE,
 							  .relation = tables[i]->key.relation,
-							  .verdict = by_refreshes_verdict(tables[i])};
+							  .verdict = by_refreshes_verdict(tables[i]),
+							  .is_sliced = tables[i]->key.is_sliced};
 	}
 	return found.absence;
 }
@@ -165,12 +171,14 @@ read_holding(ByHolding *holding, const ByTable *table,
 							  table->staleness.read_for_write_at[1]},
 		.has_new_login = table->login_signature != foreign->login_signature};
 
+	holding->scope.rows = by_check_rows(table);
+
 	/* A check names every hashed column, not just those of this scan. */
 	if (copy->traits.chunked && copy->fingerprint.types == 0)
 		return;
 	holding->is_redefined = !by_table_matches(table, foreign);
 	if (!holding->is_redefined)
-		holding->check_columns = by_check_columns(table, foreign);
+		holding->scope.columns = by_check_columns(table, foreign);
 }
 
 static void
@@ -202,7 +210,121 @@ read_evidence(const ByNeeds *needs, uint64 statement, ByTable **tables,
 	}
 }
 
-/* Takes the lock, but only to read. */
+static bool
+lacks_objects(const ByNeed *need, const ByTable *table)
+{
+	for (int i = 0; table && i < need->ncolumns; i++)
+	{
+		const ByColumn *column = by_column_find(table, need->attnums[i]);
+
+		if (column == NULL || by_column_state(column) != BY_CACHED)
+			return true;
+	}
+	return table == NULL;
+}
+
+static bool
+is_worth_slicing(const ByNeed *need, const ByTable *table)
+{
+	double fetch_cost = 0;
+	double size_bytes;
+
+	if (table == NULL || !table->self.priced || table->whole || table->pinned)
+		return false;
+	size_bytes = (double) by_cache_object_bytes(by_cache, table->self.object);
+	for (int i = 0; i < need->ncolumns; i++)
+	{
+		const ByColumn *column = by_column_find(table, need->attnums[i]);
+
+		if (column == NULL || !column->priced)
+			continue;
+		size_bytes += (double) by_cache_object_bytes(by_cache, column->object);
+		fetch_cost += table->price.estimated_rows * column->wire_width;
+	}
+	return fetch_cost >= LEAST_SLICED_BYTES ||
+		   (size_bytes > (double) by_shared->capacity_bytes &&
+			table->price.estimated_rows >= LEAST_SLICED_ROWS);
+}
+
+static void
+find_keys(BySliceMap *map, const ByNeed *need, const ByTable *table)
+{
+	ByTableKey key = by_table_key(need->foreign);
+	const ByTable *sliced = by_table_twin(&key);
+	bool is_large = is_worth_slicing(need, table);
+
+	if ((sliced == NULL && !is_large) || !lacks_objects(need, table))
+		return;
+	map->has_slices = sliced && by_column_state(&sliced->self) != BY_ABSENT;
+	for (int i = 0; i < need->ncolumns; i++)
+	{
+		AttrNumber attnum = need->attnums[i];
+		const ByColumn *column = NULL;
+		ByKey *found;
+
+		if (need->uses[i] < BY_USE_EQUALITY)
+			continue;
+		if (sliced)
+			column = by_column_find(sliced, attnum);
+		if (column == NULL || !column->priced || column->as_key.nslices == 0)
+		{
+			column = is_large ? by_column_find(table, attnum) : NULL;
+			if (column == NULL || !column->indexed)
+				continue;
+		}
+		if (column->as_key.kind == BY_KEY_NONE)
+			continue;
+		found = palloc(sizeof(ByKey));
+		*found = (ByKey){attnum, column->as_key.kind};
+		map->keys = lappend(map->keys, found);
+	}
+}
+
+static void
+map_slices(BySliceMap *map, const ByTable *table, TimestampTz now)
+{
+	map->is_backing_off = by_queue_is_backing_off(table, now);
+	by_foreach_slice(slice, table)
+	{
+		ByObjectState state = by_column_state(&slice->part);
+
+		if (state == BY_CACHED)
+			map->cached = by_ranges_append(map->cached, &slice->range);
+		if (state != BY_ABSENT)
+			map->coming = by_ranges_append(map->coming, &slice->range);
+	}
+}
+
+static BySliceMap *
+read_slices(const ByNeeds *needs, ByTable **tables, ByCause cause,
+			TimestampTz now)
+{
+	BySliceMap *maps = NULL;
+
+	for (int i = 0; i < needs->ntables; i++)
+	{
+		const ByNeed *need = &needs->tables[i];
+		BySliceMap map = {0};
+
+		if (need->foreign->is_sliced && tables[i])
+			map_slices(&map, tables[i], now);
+		else if (!need->foreign->is_sliced && by_finds_slices &&
+				 by_cause_is_absence(cause))
+			find_keys(&map, need, tables[i]);
+
+		if (map.keys == NIL && !need->foreign->is_sliced)
+			continue;
+		if (maps == NULL)
+			maps = palloc0(needs->ntables * sizeof(BySliceMap));
+		maps[i] = map;
+	}
+	return maps;
+}
+
+/*
+ * Takes the lock, but only to read.  Of a sliced table, the reason speaks for
+ * the columns alone.
+ */
 void
 by_coverage_read(ByCoverage *coverage, const ByNeeds *needs, uint64 statement)
 {
@@ -225,6 +347,7 @@ by_coverage_read(ByCoverage *coverage, const ByNeeds *needs, uint64 statement)
 	}
 	if (has_copies || cause == BY_CAUSE_LOADING)
 		read_evidence(needs, statement, tables, &coverage->evidence);
+	coverage->slices = read_slices(needs, tables, cause, coverage->read_at);
 	coverage->slack_bytes = by_rent_slack_bytes(needs, tables, cause);
 	by_unlock();
 }

@@ -15,7 +15,7 @@
 /* What speaks against serving a table's copy unchecked. */
 typedef struct ByHolding
 {
-	List *check_columns;
+	ByCheckScope scope;
 	ByChangeHistory changes;
 	TimestampTz invalidated_at; /* by invalidate() */
 	TimestampTz read_for_write_at[2];
@@ -33,6 +33,25 @@ typedef struct ByEvidence
 	ByReason lacking_index; /* on a column that it compares, if any */
 } ByEvidence;
 
+/* A column whose conditions may confine a scan to slices. */
+typedef struct ByKey
+{
+	AttrNumber attnum;
+	ByKeyKind kind;
+} ByKey;
+
+typedef struct BySliceMap
+{
+	/* Of a table that lacks whole columns. */
+	List *keys;
+	bool has_slices; /* some are cached or loading */
+
+	/* Of a sliced one: sets of ranges. */
+	List *cached;
+	List *coming; /* with those that are loading */
+	bool is_backing_off;
+} BySliceMap;
+
 typedef struct ByCoverage
 {
 	TimestampTz read_at;
@@ -40,6 +59,7 @@ typedef struct ByCoverage
 	ByCopy *copies;	 /* as the needs, for that cause and for a stale copy */
 	ByHolding *holdings; /* likewise */
 	ByEvidence evidence; /* for those, and while a load is under way */
+	BySliceMap *slices;	 /* as the needs; NULL if none has keys or is sliced */
 	double slack_bytes;	 /* for the scan's record */
 } ByCoverage;
 

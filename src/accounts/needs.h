@@ -9,10 +9,22 @@
 #define BY_ACCOUNTS_NEEDS_H
 
 #include "config/foreign.h"
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
 /* The most objects that one scan can need. */
 #define BY_MAX_SCAN_OBJECTS 8192
+
+/* The most tables of a scan that slices serve, and ranges of each that pay. */
+#define BY_MAX_SLICED_TABLES 8
+#define BY_MAX_WANTS 64
+
+/* The ranges of any one key hold all the rows that a mention of it needs. */
+typedef struct ByWant
+{
+	int16 mention; /* of the table in the statement */
+	ByRange range;
+} ByWant;
 
 /* What a scan reads of one table. */
 typedef struct ByNeed
@@ -22,6 +34,10 @@ typedef struct ByNeed
 	AttrNumber *attnums; /* ascending */
 	ByUse *uses;
 	bool joins_whole_row;
+
+	/* If the foreign table is the sliced one. */
+	int nwants;
+	ByWant *wants;
 } ByNeed;
 
 typedef struct ByNeeds

@@ -8,6 +8,9 @@
  * table's own object then bears the indexes, which would make the keys that
  * all scans need look like the columns least worth their room.
  *
+ * In a copy of slices, the slices bear all the room.  A slice costs its rows
+ * in the columns at hand, and a column its values in the slices at hand.
+ *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
@@ -25,6 +28,10 @@
 
 /* A column's share of the statements that describe and fetch it. */
 #define COLUMN_STATEMENT_BYTES 200
+
+/* Likewise a slice's, and what a row's position takes on the link. */
+#define SLICE_STATEMENT_BYTES 400
+#define POSITION_BYTES 1
 
 /* An object's figures before any scaling. */
 typedef struct Estimate
@@ -99,19 +106,146 @@ set_price(const ByColumn *column, Estimate estimate, double disk_scale)
 	return size_bytes;
 }
 
+/* The share of its rows that a first load would take from the slices. */
+static double
+share_in_slices(const ByColumn *column)
+{
+	const ByTable *table = column->table;
+	const ByTable *sliced = by_prices_lender(table);
+	const ByColumn *held =
+		sliced ? by_column_find(sliced, (AttrNumber) column->key.attnum)
+			   : NULL;
+
+	if (held == NULL || !held->in_copy)
+		return 0;
+	return Min(
+		(double) (sliced->copy.fingerprint.rows - sliced->copy.evicted_rows) /
+			Max(table->price.estimated_rows, 1),
+		1);
+}
+
+/* The table's slices, if its first load can build on them. */
+const ByTable *
+by_prices_lender(const ByTable *table)
+{
+	const ByTable *sliced =
+		table->key.is_sliced || OidIsValid(table->copy.relation)
+			? NULL
+			: by_table_twin(&table->key);
+
+	return sliced && OidIsValid(sliced->copy.relation) &&
+				   sliced->copy.traits.chunked &&
+				   sliced->signature == table->signature
+			   ? sliced
+			   : NULL;
+}
+
 /* For a column that is not in the copy. */
 void
 by_prices_publish_column(ByColumn *column)
 {
-	if (column->priced && !column->table->whole)
-		(void) set_price(column, estimate_column(column),
-						 OidIsValid(column->table->copy.relation)
-							 ? 1.0
-							 : column->table->price.disk_factor);
+	const ByTable *table = column->table;
+	Estimate estimate;
+
+	if (!column->priced || table->whole)
+		return;
+	estimate = estimate_column(column);
+	estimate.wire_bytes -= share_in_slices(column) *
+						   (estimate.wire_bytes - COLUMN_STATEMENT_BYTES);
+	(void) set_price(
+		column, estimate,
+		OidIsValid(table->copy.relation) ? 1.0 : table->price.disk_factor);
 }
 
+/* With the columns that are held, and those that the latest scan lacks. */
+static Estimate
+estimate_sliced_row(const ByTable *table)
+{
+	Estimate row = {BY_ROW_OVERHEAD_BYTES, POSITION_BYTES};
+
+	by_foreach_column(column, table)
+	{
+		if (by_column_state(column) == BY_ABSENT && !column->requested &&
+			column->last_request != table->self.last_request)
+			continue;
+		row.disk_bytes +=
+			column->disk_width + (column->indexed ? INDEX_ENTRY_BYTES : 0);
+		row.wire_bytes += column->wire_width;
+	}
+	return row;
+}
+
+static int64
+price_slice(const BySlice *slice, Estimate row)
+{
+	return set_price(
+		&slice->part,
+		(Estimate){slice->rows * row.disk_bytes,
+				   slice->rows * row.wire_bytes + SLICE_STATEMENT_BYTES},
+		1.0);
+}
+
+/* Before a decision on those that the table's latest scan has read. */
 void
-by_prices_publish(ByTable *table)
+by_prices_publish_slices(const ByTable *table)
+{
+	Estimate row = estimate_sliced_row(table);
+
+	by_foreach_slice(slice, table)
+	{
+		if (slice->part.priced && by_column_state(&slice->part) == BY_ABSENT &&
+			slice->part.last_request == table->self.last_request)
+			(void) price_slice(slice, row);
+	}
+}
+
+static void
+publish_sliced(ByTable *table)
+{
+	Estimate row = estimate_sliced_row(table);
+	Estimate held_row = row;
+	int64 unassigned_bytes = table->copy.size_bytes;
+	double copied_rows =
+		(double) (table->copy.fingerprint.rows - table->copy.evicted_rows);
+	double held_rows = 0;
+	double new_rows = 0;
+
+	by_foreach_slice(slice, table)
+	{
+		if (slice->part.in_copy)
+			held_rows += slice->rows;
+		else if (by_column_state(&slice->part) == BY_LOADING)
+			new_rows += slice->rows;
+	}
+	held_row.disk_bytes = (double) table->copy.size_bytes / Max(held_rows, 1);
+	by_foreach_slice(slice, table)
+	{
+		if (slice->part.in_copy)
+			unassigned_bytes -= price_slice(slice, held_row);
+		else if (slice->part.priced)
+			(void) price_slice(slice, row);
+	}
+
+	table->price.estimated_rows = copied_rows;
+	table->price.disk_factor = 1.0;
+	by_foreach_column(column, table)
+	{
+		if (column->in_copy)
+			(void) set_price(column, estimate_values(column), 0);
+		else
+			by_prices_publish_column(column);
+	}
+	(void) set_price(&table->self,
+					 (Estimate){OidIsValid(table->copy.relation)
+									? (double) Max(unassigned_bytes, 0)
+									: RELATION_OVERHEAD_BYTES,
+								BY_LOAD_OVERHEAD_BYTES},
+					 1.0);
+	table->price.estimated_rows = copied_rows + new_rows;
+}
+
+static void
+publish_unsliced(ByTable *table)
 {
 	bool has_copy = OidIsValid(table->copy.relation);
 	double unassigned_bytes = (double) table->copy.size_bytes;
@@ -119,8 +253,6 @@ by_prices_publish(ByTable *table)
 	Estimate own =
 		table->whole ? estimate_table(table, has_copy) : estimate_rows(table);
 
-	if (!table->self.priced)
-		return;
 	if (has_copy)
 		table->price.disk_factor =
 			unassigned_bytes / estimate_table(table, true).disk_bytes;
@@ -138,6 +270,20 @@ by_prices_publish(ByTable *table)
 		own.disk_bytes = unassigned_bytes;
 	(void) set_price(&table->self, own,
 					 has_copy ? 1.0 : table->price.disk_factor);
+}
+
+/* What the slices hold bears on the price of whole columns. */
+void
+by_prices_publish(ByTable *table)
+{
+	if (table->key.is_sliced)
+	{
+		if (table->self.priced)
+			publish_sliced(table);
+		table = by_table_twin(&table->key);
+	}
+	if (table && table->self.priced)
+		publish_unsliced(table);
 }
 
 /*
@@ -195,10 +341,10 @@ by_prices_reserved_bytes(const ByTable *table)
 
 	if (by_column_state(&table->self) != BY_ABSENT)
 		bytes += by_cache_object_bytes(by_cache, table->self.object);
-	by_foreach_column(column, table)
+	by_foreach_object(part, table)
 	{
-		if (by_cache_state(by_cache, column->object) != BY_ABSENT)
-			bytes += by_cache_object_bytes(by_cache, column->object);
+		if (by_cache_state(by_cache, part->object) != BY_ABSENT)
+			bytes += by_cache_object_bytes(by_cache, part->object);
 	}
 	return bytes;
 }

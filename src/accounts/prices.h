@@ -16,6 +16,8 @@
 /* Connecting, reading the remote catalogs, and listing the chunks. */
 #define BY_LOAD_OVERHEAD_BYTES 6000
 
+extern const ByTable *by_prices_lender(const ByTable *table);
+extern void by_prices_publish_slices(const ByTable *table);
 extern void by_prices_publish(ByTable *table);
 extern void by_prices_publish_column(ByColumn *column);
 extern void by_prices_set_rows(ByTable *table, double rows);

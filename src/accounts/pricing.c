@@ -11,9 +11,11 @@
 #include "accounts/pricing.h"
 #include "accounts/rent.h"
 #include "accounts/room.h"
+#include "accounts/slices.h"
 #include "accounts/tracking.h"
 #include "shmem/lookup.h"
 #include "shmem/queue.h"
+#include "shmem/registry.h"
 #include "shmem/shared.h"
 
 /* Counting a view runs it, so count no further than the rent could pay for. */
@@ -43,6 +45,7 @@ track_all_columns(ByTable *table, const ByForeignTable *foreign)
 
 /*
  * Those that something waits for, or if there are none, all that are tracked.
+ * Slices need their keys too.
  */
 static List *
 columns_to_price(ByTable *table, const ByForeignTable *foreign)
@@ -60,7 +63,7 @@ columns_to_price(ByTable *table, const ByForeignTable *foreign)
 		if (!column->priced || column->requested)
 			awaited = lappend_int(awaited, column->key.attnum);
 	}
-	return awaited != NIL ? awaited : tracked;
+	return awaited != NIL && !table->key.is_sliced ? awaited : tracked;
 }
 
 static double
@@ -85,6 +88,35 @@ by_pricing_begin(const ByTicket *ticket, const ByForeignTable *foreign,
 	*view_rows = view_row_limit(ticket, table);
 	by_unlock();
 	return attnums;
+}
+
+/* False if load_slice() has asked for what the column cannot give. */
+static bool
+adopt_key_kind(ByColumn *column, ByKeyKind kind)
+{
+	ByTable *table = column->table;
+	bool is_held = false;
+	bool is_requested = false;
+
+	column->as_key.kind = kind;
+	by_foreach_slice(slice, table)
+	{
+		if (slice->range.attnum != column->key.attnum ||
+			by_key_admits(kind, &slice->range))
+			continue;
+		is_requested |= slice->part.requested;
+		if (by_column_state(&slice->part) != BY_ABSENT ||
+			slice->part.fingerprinted || slice->is_planned)
+			is_held = true;
+		else
+			by_slice_remove(slice);
+	}
+	if (is_held)
+	{
+		by_room_evict(table, BY_CAUSE_NO_KEY);
+		by_slices_forget_key(table, (AttrNumber) column->key.attnum);
+	}
+	return !is_requested;
 }
 
 static ByReason
@@ -113,6 +145,10 @@ adopt_description(ByTable *table, ByCause cause, const ByTraits *traits,
 			refusal.cause == BY_CAUSE_NONE)
 			refusal = (ByReason){remote->fidelity.limited_by,
 								 table->key.relation, remote->attnum, 1};
+		if (!adopt_key_kind(column, remote->key_kind) &&
+			refusal.cause == BY_CAUSE_NONE)
+			refusal = (ByReason){BY_CAUSE_NO_KEY, table->key.relation,
+								 remote->attnum, 1};
 	}
 	return refusal;
 }

@@ -13,11 +13,13 @@
 #include "storage/ipc.h"
 #include "utils/timestamp.h"
 
+#include "accounts/bill.h"
 #include "accounts/checks.h"
 #include "accounts/prices.h"
 #include "accounts/refreshes.h"
 #include "accounts/rent.h"
 #include "accounts/room.h"
+#include "accounts/slice_rent.h"
 #include "accounts/tracking.h"
 #include "shmem/journal.h"
 #include "shmem/lookup.h"
@@ -34,11 +36,8 @@
 #define REPRICING_FACTOR 4
 #define REPRICING_BYTES (1024 * 1024.0)
 
-/*
- * A whole table weighs by its attributes in the scan, as if each were this
- * wide.
- */
-#define ATTRIBUTE_WEIGHT 8.0
+/* Some slices have no price until they are counted, and they keep coming. */
+#define SLICE_PRICING_BYTES (16.0 * BY_LOAD_OVERHEAD_BYTES)
 
 /*
  * The most that a session's pending scans add up to.  Time is what tells a
@@ -49,80 +48,42 @@
 
 #define MAX_PENDING_TABLES 16
 
-/* A scan's table, as the accounts need it. */
-typedef struct Table
-{
-	ByTableKey key;
-	int ncolumns;
-	const AttrNumber *attnums;
-	const ByForeignTable *foreign; /* NULL for a scan that was pending */
-} Table;
-
 typedef struct Scan
 {
 	ByScanRecord record;
 	TimestampTz time;
 	int ntables;
-	Table *tables;
+	const ByBilledTable *tables;
 } Scan;
 
-/* Followed by the columns of each table. */
+/* Followed by the columns and the wants of each table. */
 typedef struct PendingScan
 {
 	ByScanRecord record;
 	int ntables;
-	Table tables[MAX_PENDING_TABLES];
+	ByBilledTable tables[MAX_PENDING_TABLES];
 } PendingScan;
 
 /* Static, because a scan is also recorded while its transaction aborts. */
-static ByObjectId scan_objects[BY_MAX_SCAN_OBJECTS];
-static double scan_weights[BY_MAX_SCAN_OBJECTS];
-
-static Table scan_tables[BY_MAX_SCAN_OBJECTS];
-
-static void
-add_object(ByScan *scan, const ByColumn *column, double weight)
-{
-	scan_objects[scan->nobjects] = column->object;
-	scan_weights[scan->nobjects++] = weight;
-}
-
-static void
-add_own_object(ByScan *scan, const ByTable *table, int ncolumns)
-{
-	if (table->whole)
-		add_object(scan, &table->self, ATTRIBUTE_WEIGHT * Max(ncolumns, 1));
-	else
-		add_object(scan, &table->self, ncolumns == 0 ? ATTRIBUTE_WEIGHT : 0);
-}
+static ByBilledTable scan_tables[BY_MAX_SCAN_OBJECTS];
+static ByBill bill;
+static ByBill bill_without_slices;
 
 static ByVerdict
 standing(const ByNeeds *needs)
 {
-	ByScan scan = {.objects = scan_objects, .weights = scan_weights};
 	bool priced = true;
 	ByVerdict verdict;
 
+	by_bill_begin(&bill);
 	for (int i = 0; i < needs->ntables; i++)
 	{
-		const ByNeed *need = &needs->tables[i];
-		ByTableKey key = by_table_key(need->foreign);
-		const ByTable *table = by_table_find(&key);
+		ByBilledTable table = by_billed_table(&needs->tables[i]);
 
-		priced &= table && table->self.priced;
-		if (table)
-			add_own_object(&scan, table, need->ncolumns);
-		for (int j = 0; table && !table->whole && j < need->ncolumns; j++)
-		{
-			const ByColumn *column = by_column_find(table, need->attnums[j]);
-
-			priced &= column && column->priced;
-			if (column)
-				add_object(&scan, column, column->disk_width);
-		}
+		priced &= by_bill_add_known(&bill, &table);
 	}
-	scan.surcharge = by_room_surcharge(&scan);
-	verdict = by_cache_standing(by_cache, &scan);
+	bill.scan.surcharge = by_room_surcharge(&bill.scan);
+	verdict = by_cache_standing(by_cache, &bill.scan);
 	verdict.outcome = priced ? BY_UNPAID : BY_UNPRICED;
 	return verdict;
 }
@@ -140,82 +101,28 @@ by_rent_standing(const ByNeeds *needs)
 	return verdict;
 }
 
+/* False if its objects cannot be tracked. */
 static bool
-lacks_column(const ByTable *table, const Table *need)
+draw_up(ByBill *target, const Scan *ended, bool with_slices)
 {
-	for (int i = 0; i < need->ncolumns; i++)
-	{
-		const ByColumn *column = by_column_find(table, need->attnums[i]);
+	const ByScanRecord *record = &ended->record;
 
-		if (column == NULL || !column->in_copy)
-			return true;
-	}
-	return !OidIsValid(table->copy.relation);
-}
-
-static bool
-wants_whole(const ByForeignTable *foreign)
-{
-	return by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
-}
-
-/* A copy outlives a change of granularity for as long as it serves. */
-static void
-follow_granularity(ByTable *table, const Table *need)
-{
-	bool whole = wants_whole(need->foreign);
-	bool claims_whole = table->whole && OidIsValid(table->copy.relation);
-
-	if ((table->whole != whole || claims_whole) && !table->jobs.is_running &&
-		table->requests.waiters == 0 && lacks_column(table, need))
-		by_room_set_whole(table, whole);
-}
-
-static ByTable *
-track_table(const Table *need, bool hit)
-{
-	ByTable *table;
-
-	if (need->foreign == NULL)
-		return by_table_find(&need->key);
-	table = by_table_track(need->foreign, false);
-	if (table == NULL || !by_table_is_of(table, need->foreign))
-		return NULL;
-	if (!hit)
-		follow_granularity(table, need);
-	return table;
-}
-
-/*
- * Lists the scan's objects, tracking those that are new.  False if there is no
- * room, or if they were forgotten while the scan was pending.
- */
-static bool
-track_objects(const Scan *ended, ByScan *scan)
-{
+	by_bill_begin(target);
+	target->scan.hit = record->hit;
+	target->scan.delay_ms = record->hit ? -1 : record->delay_ms;
 	for (int i = 0; i < ended->ntables; i++)
 	{
-		const Table *need = &ended->tables[i];
-		ByTable *table = track_table(need, ended->record.hit);
+		ByBilledTable need = with_slices
+								 ? ended->tables[i]
+								 : by_billed_without_slices(&ended->tables[i]);
+		ByTable *table = by_bill_add(target, &need, record->reason.cause);
 
 		if (table == NULL)
 			return false;
-		table->user = ended->record.user;
-		table->self.last_request = by_shared->requests;
-
-		add_own_object(scan, table, need->ncolumns);
-		for (int j = 0; !table->whole && j < need->ncolumns; j++)
-		{
-			ByColumn *column = need->foreign
-								   ? by_column_track(table, need->foreign,
-													 need->attnums[j], false)
-								   : by_column_find(table, need->attnums[j]);
-
-			if (column == NULL)
-				return false;
-			column->last_request = by_shared->requests;
-			add_object(scan, column, column->disk_width);
-		}
+		table->user = record->user;
+		if (i == 0)
+			target->scan.yield =
+				(double) record->yield_bytes * table->cost_per_byte;
 	}
 	return true;
 }
@@ -237,6 +144,9 @@ bytes_until_pricing(const ByColumn *column)
 	if (table->pinned || by_shared->capacity_bytes == 0 ||
 		by_cache_is_inline(by_cache, column->object))
 		return 0;
+	if (column->is_slice && table->price.asked_at_bytes > 0)
+		return SLICE_PRICING_BYTES + table->price.asked_at_bytes -
+			   table->rent.bytes;
 	return FIRST_PRICING_BYTES + table->price.asked_at_bytes -
 		   table->rent.bytes;
 }
@@ -256,6 +166,16 @@ cost_of(const ByScanRecord *record)
 }
 
 static void
+charge_bypass(ByTable *table, ByCost cost)
+{
+	if (table == NULL)
+		return;
+	table->rent.bytes += cost.bytes;
+	table->rent.ms += cost.ms;
+	by_cost_blend(&table->rent.typical, cost);
+}
+
+static void
 charge_tables(const Scan *ended, bool has_columns)
 {
 	const ByScanRecord *record = &ended->record;
@@ -269,11 +189,11 @@ charge_tables(const Scan *ended, bool has_columns)
 		if (table == NULL)
 			continue;
 		if (!record->hit)
-		{
-			table->rent.bytes += cost.bytes;
-			table->rent.ms += cost.ms;
-			by_cost_blend(&table->rent.typical, cost);
-		}
+			charge_bypass(table, cost);
+		if (table->key.is_sliced && !record->hit && !has_columns)
+			charge_bypass(by_table_twin(&table->key), cost);
+		if (table->key.is_sliced)
+			by_slice_rent_scanned(table, record->hit, cost.bytes);
 		if (has_columns && OidIsValid(table->copy.relation))
 		{
 			by_checks_scanned(table, record->reason.cause, record->hit, share,
@@ -306,39 +226,101 @@ reconsider_refusal(const Scan *ended, const ByTable *table)
 		ask_price(&table->self, ended->time);
 }
 
-static bool
-is_absence(ByCause cause)
+static ByVerdict
+decide(ByScan *scan, TimestampTz now)
 {
-	return cause == BY_CAUSE_MISSING || cause == BY_CAUSE_LOADING ||
-		   cause == BY_CAUSE_BACKING_OFF;
+	ByVerdict verdict = by_room_decide(scan, now);
+
+	for (int i = 0; i < scan->nobjects; i++)
+		ask_price(by_objects[scan->objects[i]], now);
+	return verdict;
+}
+
+static void
+observe(const ByScan *scan, const Scan *ended)
+{
+	by_cache_observe(by_cache, scan);
+	by_journal_trace(scan, ended->record.yield_bytes, ended->time);
+}
+
+static void
+observe_alternative(ByScan scan)
+{
+	scan.is_alternative = true;
+	by_cache_observe(by_cache, &scan);
+}
+
+/*
+ * A bypass for want of slices pays toward whole columns too, and those come
+ * first.  Their price is only for the rows that the slices lack.
+ */
+static void
+account_for_missing_slices(Scan *ended, bool has_bill)
+{
+	ByReason *reason = &ended->record.reason;
+	ByScan *whole = &bill_without_slices.scan;
+	bool has_whole = draw_up(&bill_without_slices, ended, false);
+
+	charge_tables(ended, false);
+	if (has_bill && bill.is_complete)
+	{
+		observe(&bill.scan, ended);
+		observe_alternative((ByScan){.nobjects = bill.nothers,
+									 .objects = bill.others,
+									 .yield = bill.scan.yield,
+									 .delay_ms = bill.scan.delay_ms});
+		if (has_whole)
+			observe_alternative(*whole);
+	}
+	else
+	{
+		if (reason->cause == BY_CAUSE_MISSING)
+			reason->cause =
+				has_bill ? BY_CAUSE_MANY_SLICES : BY_CAUSE_UNTRACKED;
+		if (has_whole)
+			observe(whole, ended);
+	}
+
+	if (has_whole)
+	{
+		reason->verdict = decide(whole, ended->time);
+		for (int i = 0; i < whole->nobjects; i++)
+			by_objects[whole->objects[i]]->awaiting_price = false;
+	}
+	if (has_bill && bill.is_complete && reason->verdict.outcome != BY_LOAD &&
+		(!has_whole || reason->verdict.outcome != BY_NOTHING_MISSING))
+		reason->verdict = decide(&bill.scan, ended->time);
+}
+
+static bool
+wants_slices(const Scan *ended)
+{
+	for (int i = 0; i < ended->ntables; i++)
+	{
+		if (ended->tables[i].key.is_sliced)
+			return true;
+	}
+	return false;
 }
 
 static void
 account(Scan *ended)
 {
-	ByScanRecord *record = &ended->record;
-	ByCause cause = record->reason.cause;
-	ByScan scan = {.objects = scan_objects,
-				   .weights = scan_weights,
-				   .delay_ms = record->hit ? -1 : record->delay_ms,
-				   .hit = record->hit};
+	ByReason *reason = &ended->record.reason;
+	bool is_absence = by_cause_is_absence(reason->cause);
+	bool has_bill = draw_up(&bill, ended, true);
 
-	if (!track_objects(ended, &scan))
+	if (is_absence && wants_slices(ended))
+		account_for_missing_slices(ended, has_bill);
+	else if (has_bill)
 	{
-		if (cause == BY_CAUSE_MISSING)
-			record->reason.cause = BY_CAUSE_UNTRACKED;
-		return;
+		charge_tables(ended, !is_absence);
+		observe(&bill.scan, ended);
+		if (is_absence)
+			reason->verdict = decide(&bill.scan, ended->time);
 	}
-	scan.yield = (double) record->yield_bytes *
-				 by_objects[scan.objects[0]]->table->cost_per_byte;
-	charge_tables(ended, !is_absence(cause));
-	by_cache_observe(by_cache, &scan);
-	by_journal_trace(&scan, record->yield_bytes, ended->time);
-	if (!is_absence(cause))
-		return;
-	record->reason.verdict = by_room_decide(&scan, ended->time);
-	for (int i = 0; i < scan.nobjects; i++)
-		ask_price(by_objects[scan.objects[i]], ended->time);
+	else if (reason->cause == BY_CAUSE_MISSING)
+		reason->cause = BY_CAUSE_UNTRACKED;
 }
 
 static void
@@ -352,7 +334,10 @@ enter(Scan *ended)
 		return;
 	by_shared->requests++;
 	if (OidIsValid(record->reason.relation))
+	{
 		subject.relation = record->reason.relation;
+		subject.is_sliced = record->reason.is_sliced;
+	}
 
 	/* Only a scan that a copy could have answered is the policy's business. */
 	if (by_cause_is_chargeable(cause))
@@ -370,23 +355,26 @@ enter(Scan *ended)
 static size_t
 columns_offset(int ntables)
 {
-	return offsetof(PendingScan, tables) + ntables * sizeof(Table);
+	return offsetof(PendingScan, tables) + ntables * sizeof(ByBilledTable);
 }
 
 static void
 enter_pending(const void *entry, TimestampTz time)
 {
 	const PendingScan *pending = entry;
-	const AttrNumber *attnums =
-		(const AttrNumber *) ((const char *) entry +
-							  columns_offset(pending->ntables));
-	Table tables[MAX_PENDING_TABLES] = {0};
+	const char *next = (const char *) entry + columns_offset(pending->ntables);
+	ByBilledTable tables[MAX_PENDING_TABLES] = {0};
 
 	for (int i = 0; i < pending->ntables; i++)
 	{
-		tables[i] = (Table){pending->tables[i].key,
-							pending->tables[i].ncolumns, attnums};
-		attnums += tables[i].ncolumns;
+		ByBilledTable *table = &tables[i];
+
+		*table = pending->tables[i];
+		table->foreign = NULL;
+		table->attnums = (const AttrNumber *) next;
+		next += table->ncolumns * sizeof(AttrNumber);
+		table->wants = (const ByWant *) next;
+		next += table->nwants * sizeof(ByWant);
 	}
 	enter(&(Scan){pending->record, time, pending->ntables, tables});
 }
@@ -421,10 +409,10 @@ is_settled(const ByTable *table, const ByNeed *need, ByCause cause)
 {
 	if (table == NULL || !by_table_is_current(table, need->foreign))
 		return false;
-	if (!is_absence(cause))
+	if (!by_cause_is_absence(cause))
 		return true;
-	if (table->whole != wants_whole(need->foreign) || table->whole)
-		return table->whole == wants_whole(need->foreign) &&
+	if (table->whole != by_table_wants_whole(need->foreign) || table->whole)
+		return table->whole == by_table_wants_whole(need->foreign) &&
 			   !OidIsValid(table->copy.relation);
 	for (int i = 0; i < need->ncolumns; i++)
 	{
@@ -465,16 +453,22 @@ double
 by_rent_slack_bytes(const ByNeeds *needs, ByTable **tables, ByCause cause)
 {
 	double bytes = MAX_PENDING_BYTES;
+	bool is_sliced = false;
 
 	for (int i = 0; i < needs->ntables; i++)
 	{
+		is_sliced |= needs->tables[i].foreign->is_sliced;
 		if (!is_settled(tables[i], &needs->tables[i], cause))
 			return -1;
 		if (cause == BY_CAUSE_STALE && tables[i]->copy.stale)
 			bytes = Min(bytes, by_refreshes_shortfall_bytes(tables[i]));
 	}
-	if (cause == BY_CAUSE_MISSING)
+	if (cause == BY_CAUSE_MISSING && !is_sliced)
 		bytes = Min(bytes, bytes_until_decision(needs, tables));
+
+	/* Which slices they will be for is not known yet. */
+	if (is_sliced)
+		bytes = Min(bytes, BY_LOAD_OVERHEAD_BYTES);
 	return bytes;
 }
 
@@ -515,15 +509,19 @@ leave_pending(const Scan *ended)
 	entry.scan.ntables = ended->ntables;
 	for (int i = 0; i < ended->ntables; i++)
 	{
-		const Table *table = &ended->tables[i];
-		size_t size = table->ncolumns * sizeof(AttrNumber);
+		const ByBilledTable *table = &ended->tables[i];
+		size_t columns_size = table->ncolumns * sizeof(AttrNumber);
+		size_t wants_size = table->nwants * sizeof(ByWant);
 
-		if (length + size > sizeof(entry))
+		if (length + columns_size + wants_size > sizeof(entry))
 			return false;
 		entry.scan.tables[i] = *table;
-		if (size > 0)
-			memcpy(entry.data + length, table->attnums, size);
-		length += size;
+		if (columns_size > 0)
+			memcpy(entry.data + length, table->attnums, columns_size);
+		if (wants_size > 0)
+			memcpy(entry.data + length + columns_size, table->wants,
+				   wants_size);
+		length += columns_size + wants_size;
 	}
 
 	if (!will_catch_up)
@@ -541,12 +539,7 @@ by_rent_record(const ByScanRecord *record, const ByNeeds *needs,
 				  Min(needs->ntables, BY_MAX_SCAN_OBJECTS), scan_tables};
 
 	for (int i = 0; i < ended.ntables; i++)
-	{
-		const ByNeed *need = &needs->tables[i];
-
-		scan_tables[i] = (Table){by_table_key(need->foreign), need->ncolumns,
-								 need->attnums, need->foreign};
-	}
+		scan_tables[i] = by_billed_table(&needs->tables[i]);
 	if (may_wait(record, slack_bytes) && leave_pending(&ended))
 		return;
 	lock_and_catch_up();

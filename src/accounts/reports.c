@@ -43,6 +43,37 @@ read_object(const ByColumn *column, char *last_error)
 	return object;
 }
 
+static ByObjectReport *
+read_slice(const BySlice *slice, List *attnums, char *last_error)
+{
+	ByObjectReport *object = read_object(&slice->part, last_error);
+
+	object->attnum = InvalidAttrNumber;
+	object->range =
+		memcpy(palloc(sizeof(ByRange)), &slice->range, sizeof(ByRange));
+	object->attnums = attnums;
+	return object;
+}
+
+/* Of ByObjectReport: its slices if it has those, and else its columns. */
+static List *
+read_parts(const ByTable *table, char *last_error)
+{
+	List *parts = NIL;
+	List *attnums = NIL;
+
+	by_foreach_column(column, table)
+	{
+		if (!table->key.is_sliced)
+			parts = lappend(parts, read_object(column, last_error));
+		else if (by_column_state(column) == BY_CACHED)
+			attnums = lappend_int(attnums, column->key.attnum);
+	}
+	by_foreach_slice(slice, table)
+		parts = lappend(parts, read_slice(slice, attnums, last_error));
+	return parts;
+}
+
 /*
  * The row headers that a table's cached columns share are not shown as an
  * object. Their size is spread over those columns, so that sizes add up to the
@@ -57,20 +88,21 @@ read_table(List *objects, const ByTable *table)
 	List *cached = NIL;
 	ListCell *cell;
 
-	if (table->whole ||
-		dlist_is_empty(unconstify(dlist_head *, &table->columns)))
+	if (!table->key.is_sliced &&
+		(table->whole ||
+		 dlist_is_empty(unconstify(dlist_head *, &table->columns))))
 		return lappend(objects, own);
 
-	by_foreach_column(column, table)
+	foreach(cell, read_parts(table, last_error))
 	{
-		ByObjectReport *object = read_object(column, last_error);
+		ByObjectReport *object = lfirst(cell);
 
 		objects = lappend(objects, object);
 		if (object->state == BY_CACHED)
 			cached = lappend(cached, object);
 	}
-	if (cached == NIL)
-		return own->state == BY_CACHED ? lappend(objects, own) : objects;
+	if (cached == NIL && own->state == BY_CACHED && !table->key.is_sliced)
+		return lappend(objects, own);
 
 	foreach(cell, cached)
 		((ByObjectReport *) lfirst(cell))->size_bytes +=

@@ -10,6 +10,7 @@
 
 #include "nodes/pg_list.h"
 
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
 /* An object as it was while we held the lock. */
@@ -28,6 +29,10 @@ typedef struct ByObjectReport
 	TimestampTz validated_at;
 	TimestampTz retry_at;
 	char *last_error;
+
+	/* Of a slice, whose attnum is invalid. */
+	ByRange *range;
+	List *attnums; /* that the table's slices have */
 } ByObjectReport;
 
 typedef struct ByDatabaseReport

@@ -15,6 +15,7 @@
 #include "accounts/rent.h"
 #include "accounts/requests.h"
 #include "accounts/room.h"
+#include "accounts/slices.h"
 #include "accounts/tracking.h"
 #include "shmem/lookup.h"
 #include "shmem/queue.h"
@@ -25,8 +26,7 @@ track_table(const ByForeignTable *foreign)
 {
 	ByTableKey key = by_table_key(foreign);
 	ByTable *table = by_table_find(&key);
-	bool whole =
-		by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
+	bool whole = by_table_wants_whole(foreign);
 
 	/* To pruning, this is a request like a scan. */
 	by_shared->requests++;
@@ -42,16 +42,47 @@ track_table(const ByForeignTable *foreign)
 	return table;
 }
 
-/* False if there is no room to track the columns.  Needs the lock. */
+/* Bounds of different kinds cannot be compared. */
 static bool
-submit(ByRequest *request, const ByForeignTable *foreign, List *attnums)
+is_like_its_neighbours(const ByTable *table, const ByRange *range)
+{
+	by_foreach_slice(slice, table)
+	{
+		if (slice->range.attnum == range->attnum &&
+			slice->range.kind != range->kind)
+			return false;
+	}
+	return true;
+}
+
+/* The slices that hold the range, or NIL if there would be too many. */
+static List *
+track_slices(ByTable *table, const ByRange *range)
+{
+	List *parts = NIL;
+
+	if (!by_slices_tile(table, range, true))
+		return NIL;
+	by_foreach_slice(slice, table)
+	{
+		if (by_range_overlaps(&slice->range, range))
+			parts = lappend(parts, &slice->part);
+	}
+	return parts;
+}
+
+/* Returns what there is no room to track, if anything.  Needs the lock. */
+static ByCause
+submit(ByRequest *request, const ByForeignTable *foreign, List *attnums,
+	   const ByRange *range)
 {
 	ByTable *table = track_table(foreign);
 	List *columns = NIL;
+	List *slices = NIL;
 	ListCell *cell;
 
 	if (table == NULL)
-		return false;
+		return BY_CAUSE_UNTRACKED;
 	foreach(cell, attnums)
 	{
 		AttrNumber attnum = by_foreign_attnum(
@@ -60,9 +91,14 @@ submit(ByRequest *request, const ByForeignTable *foreign, List *attnums)
 		ByColumn *column = by_column_track(table, foreign, attnum, true);
 
 		if (column == NULL)
-			return false;
+			return BY_CAUSE_UNTRACKED;
 		columns = lappend(columns, column);
 	}
+	if (range && !is_like_its_neighbours(table, range))
+		return BY_CAUSE_NO_KEY;
+	if (range && (slices = track_slices(table, range)) == NIL)
+		return BY_CAUSE_MANY_SLICES;
+
 	*request = (ByRequest){table->key, table->serial, ++table->requests.made};
 	foreach(cell, columns)
 	{
@@ -71,10 +107,12 @@ submit(ByRequest *request, const ByForeignTable *foreign, List *attnums)
 		column->requested = true;
 		request->attnums = lappend_int(request->attnums, column->key.attnum);
 	}
+	foreach(cell, slices)
+		((ByColumn *) lfirst(cell))->requested = true;
 	table->user = GetUserId();
 	table->requests.waiters++;
 	by_queue_work(table, BY_WORK_REQUEST);
-	return true;
+	return BY_CAUSE_NONE;
 }
 
 static ByTable *
@@ -123,20 +161,23 @@ stop_waiting(int code, Datum arg)
 	by_unlock();
 }
 
-/* Returns what stands in the way, if anything. */
+/*
+ * Returns what stands in the way, if anything.  A sliced table takes a range,
+ * whose key is among the columns.
+ */
 ByCause
 by_request_submit(ByRequest *request, const ByForeignTable *foreign,
-				  List *attnums)
+				  List *attnums, const ByRange *range)
 {
-	ByCause obstacle = BY_CAUSE_NONE;
+	ByCause obstacle;
 
 	by_rent_catch_up();
 	by_lock(LW_EXCLUSIVE);
 	by_room_follow_settings();
 	if (by_shared->capacity_bytes == 0)
 		obstacle = BY_CAUSE_OVER_BUDGET;
-	else if (!submit(request, foreign, attnums))
-		obstacle = BY_CAUSE_UNTRACKED;
+	else
+		obstacle = submit(request, foreign, attnums, range);
 	by_unlock();
 	return obstacle;
 }
@@ -163,10 +204,10 @@ by_request_state(const ByTicket *ticket)
 							table->requests.made > ticket->request,
 							table->requests.made};
 
-	by_foreach_column(column, table)
+	by_foreach_object(part, table)
 	{
-		if (column->requested &&
-			(!column->in_copy || by_column_state(column) != BY_CACHED))
+		if (part->requested &&
+			(!part->in_copy || by_column_state(part) != BY_CACHED))
 			state.is_held = false;
 	}
 	by_unlock();

@@ -31,7 +31,8 @@ typedef struct ByRequestState
 } ByRequestState;
 
 extern ByCause by_request_submit(ByRequest *request,
-								 const ByForeignTable *foreign, List *attnums);
+								 const ByForeignTable *foreign, List *attnums,
+								 const ByRange *range);
 extern void by_request_await(ByRequest *request);
 extern ByRequestState by_request_state(const ByTicket *ticket);
 extern ByOutcome by_request_reserve(const ByTicket *ticket);

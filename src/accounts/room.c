@@ -17,6 +17,7 @@
 #include "accounts/needs.h"
 #include "accounts/prices.h"
 #include "accounts/room.h"
+#include "accounts/slice_rent.h"
 #include "config/policy_settings.h"
 #include "shmem/journal.h"
 #include "shmem/lookup.h"
@@ -29,8 +30,8 @@ retire_copy(ByTable *table)
 	if (!OidIsValid(table->copy.relation))
 		return;
 	table->copy = (ByCopy){0};
-	by_foreach_column(column, table)
-		column->in_copy = column->fingerprinted = column->lacks_index = false;
+	by_foreach_object(part, table)
+		part->in_copy = part->fingerprinted = part->lacks_index = false;
 	(void) by_queue_take(table,
 						 BY_WORK_SHRINK | BY_WORK_REFRESH | BY_WORK_CHECK);
 	by_queue_sweep(table->key.database);
@@ -53,6 +54,11 @@ on_evict(void *arg, ByObjectId object, double utility)
 					   .ncolumns = 1,
 					   .verdict.benefit = utility};
 
+	if (column->is_slice)
+	{
+		reason.slice_key = reason.attnum;
+		reason.attnum = InvalidAttrNumber;
+	}
 	by_journal_change(table, BY_ACTION_EVICT, &reason,
 					  by_cache_object_bytes(by_cache, object));
 	if (column == &table->self)
@@ -66,19 +72,21 @@ static ByCause over_budget = BY_CAUSE_OVER_BUDGET;
 static const ByListener making_room = {on_load, on_evict, &displaced};
 static const ByListener trimming = {on_load, on_evict, &over_budget};
 
-/* What adding a column to a table's copy moves besides that column. */
+/* What adding it to its table's copy moves besides the object itself. */
 static double
-extension_cost(const ByTable *table)
+extension_cost(const ByColumn *part)
 {
+	const ByTable *table = part->table;
+
 	if (!OidIsValid(table->copy.relation))
 		return 0;
-	if (!table->copy.traits.chunked)
+	if (!table->copy.traits.chunked && (!part->is_slice || table->copy.stale))
 		return by_prices_copy_wire_bytes(table);
 	return table->copy.stale ? table->refreshes.price_bytes
 							 : BY_LOAD_OVERHEAD_BYTES;
 }
 
-/* The objects of one table are next to each other in a scan, its own first. */
+/* In a scan, each table's own object is followed by its columns and slices. */
 double
 by_room_surcharge(const ByScan *scan)
 {
@@ -92,7 +100,8 @@ by_room_surcharge(const ByScan *scan)
 		if (table != charged &&
 			by_cache_state(by_cache, scan->objects[i]) == BY_ABSENT)
 		{
-			surcharge += extension_cost(table) * table->cost_per_byte;
+			surcharge += extension_cost(by_objects[scan->objects[i]]) *
+						 table->cost_per_byte;
 			charged = table;
 		}
 	}
@@ -136,6 +145,8 @@ note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
 	table->choice.verdict = *verdict;
 	table->choice.made_at = now;
 	table->choice.expected_ms = expected_ms;
+	if (table->key.is_sliced && (table->jobs.due & BY_WORK_LOAD))
+		by_slice_rent_bought(table, bytes);
 }
 
 /* Asks the policy about the absent objects of a scan that it has observed. */
@@ -163,20 +174,18 @@ by_room_decide(ByScan *scan, TimestampTz now)
 	if (!backing_off)
 		demand_pinned(scan);
 	scan->surcharge = by_room_surcharge(scan);
-	if (priced && !backing_off)
+	verdict = by_cache_standing(by_cache, scan);
+	if (priced && !backing_off && by_slice_rent_may_buy(scan, verdict.price))
 		verdict = by_cache_decide(by_cache, scan, &making_room);
 	else
-	{
-		verdict = by_cache_standing(by_cache, scan);
 		verdict.outcome = priced ? BY_UNPAID : BY_UNPRICED;
-	}
 
 	for (int i = 0; i < scan->nobjects; i++)
 	{
 		ByColumn *column = by_objects[scan->objects[i]];
 
 		column->awaiting_price = !priced;
-		if (verdict.outcome == BY_LOAD)
+		if (verdict.outcome == BY_LOAD && column == &column->table->self)
 			note_purchase(column->table, &verdict, now);
 	}
 	return verdict;
@@ -221,12 +230,12 @@ by_room_decide_priced(Oid database)
 
 		table = lfirst(cell);
 		objects[scan.nobjects++] = table->self.object;
-		by_foreach_column(column, table)
+		by_foreach_object(part, table)
 		{
-			if (column->awaiting_price && !table->whole &&
-				column->last_request == table->self.last_request &&
+			if (part->awaiting_price && !table->whole &&
+				part->last_request == table->self.last_request &&
 				scan.nobjects < BY_MAX_SCAN_OBJECTS / 2)
-				objects[scan.nobjects++] = column->object;
+				objects[scan.nobjects++] = part->object;
 		}
 		if (next == NULL || compare_last_requests(cell, next) != 0 ||
 			scan.nobjects == BY_MAX_SCAN_OBJECTS)
@@ -242,14 +251,14 @@ by_room_decide_priced(Oid database)
 ByOutcome
 by_room_demand(ByTable *table)
 {
-	static ByObjectId objects[MaxHeapAttributeNumber + 1];
+	static ByObjectId objects[MaxHeapAttributeNumber + 1 + BY_MAX_SLICES];
 	ByScan scan = {.objects = objects, .delay_ms = -1};
 
 	objects[scan.nobjects++] = table->self.object;
-	by_foreach_column(column, table)
+	by_foreach_object(part, table)
 	{
-		if (column->requested && !table->whole)
-			objects[scan.nobjects++] = column->object;
+		if (part->requested && !table->whole)
+			objects[scan.nobjects++] = part->object;
 	}
 	return by_cache_demand(by_cache, &scan, &making_room).outcome;
 }
@@ -265,19 +274,19 @@ cancel_load(const ByColumn *column)
 void
 by_room_cancel_loads(ByTable *table)
 {
-	by_foreach_column(column, table)
-		cancel_load(column);
+	by_foreach_object(part, table)
+		cancel_load(part);
 	cancel_load(&table->self);
 	by_room_queue_shrink(table);
 }
 
-/* If the copy has a column that holds no room. */
+/* If the copy has a column or a slice that holds no room. */
 void
 by_room_queue_shrink(ByTable *table)
 {
-	by_foreach_column(column, table)
+	by_foreach_object(part, table)
 	{
-		if (column->in_copy && by_column_state(column) == BY_ABSENT)
+		if (part->in_copy && by_column_state(part) == BY_ABSENT)
 			by_queue_work(table, BY_WORK_SHRINK);
 	}
 }
@@ -292,10 +301,10 @@ by_room_evict(ByTable *table, ByCause cause)
 		by_journal_change(table, BY_ACTION_EVICT, &reason,
 						  table->copy.size_bytes);
 	by_queue_cancel(table);
-	by_foreach_column(column, table)
+	by_foreach_object(part, table)
 	{
-		if (by_cache_state(by_cache, column->object) != BY_ABSENT)
-			by_cache_drop(by_cache, column->object);
+		if (by_cache_state(by_cache, part->object) != BY_ABSENT)
+			by_cache_drop(by_cache, part->object);
 	}
 	if (by_column_state(&table->self) != BY_ABSENT)
 		by_cache_drop(by_cache, table->self.object);
@@ -319,6 +328,20 @@ by_room_trim(void)
 	by_cache_trim(by_cache, &trimming);
 }
 
+static void
+evict_all_slices(void)
+{
+	HASH_SEQ_STATUS status;
+	ByTable *table;
+
+	hash_seq_init(&status, by_tables);
+	while ((table = hash_seq_search(&status)) != NULL)
+	{
+		if (table->key.is_sliced)
+			by_room_evict(table, BY_CAUSE_NO_SLICES);
+	}
+}
+
 /* Whichever process first sees reloaded settings applies them for all. */
 void
 by_room_follow_settings(void)
@@ -331,4 +354,6 @@ by_room_follow_settings(void)
 	by_policy_settings_get(&config);
 	by_shared->capacity_bytes = config.capacity_bytes;
 	by_cache_configure(by_cache, &config, &trimming);
+	if (!by_finds_slices)
+		evict_all_slices();
 }

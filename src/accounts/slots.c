@@ -34,6 +34,8 @@ by_slot_finish_job(ByWorkerSlot *slot)
 	{
 		table->jobs.is_running = false;
 		table->jobs.done++;
+		by_foreach_slice(slice, table)
+			slice->is_planned = false;
 
 		/* The copy's rows are no longer those that are published. */
 		if (TransactionIdIsValid(table->copy.pending_delta))

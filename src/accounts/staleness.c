@@ -42,10 +42,10 @@ tell_policy(const ByTable *table, bool changed, double delay_ms)
 {
 	if (by_column_state(&table->self) == BY_CACHED)
 		by_cache_validated(by_cache, table->self.object, changed, delay_ms);
-	by_foreach_column(column, table)
+	by_foreach_object(part, table)
 	{
-		if (by_cache_state(by_cache, column->object) == BY_CACHED)
-			by_cache_validated(by_cache, column->object, changed, delay_ms);
+		if (by_cache_state(by_cache, part->object) == BY_CACHED)
+			by_cache_validated(by_cache, part->object, changed, delay_ms);
 	}
 }
 
@@ -178,12 +178,16 @@ by_endpoint_commit_ended(uint32 endpoint)
 void
 by_staleness_read_for_write(const ByTableKey *key, bool was_in_block)
 {
-	ByTable *table;
+	ByTable *entries[2];
 
 	by_lock(LW_EXCLUSIVE);
-	table = by_table_find(key);
-	if (table)
-		table->staleness.read_for_write_at[was_in_block] =
-			GetCurrentTimestamp();
+	entries[0] = by_table_find(key);
+	entries[1] = by_table_twin(key);
+	for (int i = 0; i < (int) lengthof(entries); i++)
+	{
+		if (entries[i])
+			entries[i]->staleness.read_for_write_at[was_in_block] =
+				GetCurrentTimestamp();
+	}
 	by_unlock();
 }

@@ -208,8 +208,8 @@ record_success(const ByTicket *ticket, ByTable *table)
 	table->requests.served = ticket->request;
 	if (table->requests.made == ticket->request)
 	{
-		by_foreach_column(column, table)
-			column->requested = false;
+		by_foreach_object(part, table)
+			part->requested = false;
 	}
 }
 

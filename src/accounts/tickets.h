@@ -9,6 +9,7 @@
 #define BY_ACCOUNTS_TICKETS_H
 
 #include "config/foreign.h"
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
 typedef struct ByTicket
@@ -37,6 +38,7 @@ typedef struct ByFoundColumn
 	uint64 definition;
 	double disk_width;
 	double wire_width;
+	ByKeyKind key_kind;
 } ByFoundColumn;
 
 extern ByTable *by_ticket_lock(const ByTicket *ticket);

@@ -28,6 +28,8 @@
 /* A guess for the attribution of yields, until the column has been sampled. */
 #define UNSAMPLED_WIDTH 16
 
+#define MANY_ROWS 100000
+
 static void
 forget_tables(Oid database)
 {
@@ -77,6 +79,8 @@ by_table_forget(ByTable *table)
 		by_queue_sweep(table->key.database);
 	by_queue_cancel(table);
 
+	by_foreach_slice(slice, table)
+		by_slice_remove(slice);
 	by_foreach_column(column, table)
 		forget_column(column);
 	by_cache_remove(by_cache, table->self.object);
@@ -95,7 +99,7 @@ is_expendable(const ByColumn *column, bool insist)
 		column->last_request == by_shared->requests)
 		return false;
 	if (by_column_state(column) != BY_ABSENT || column->in_copy ||
-		column->fingerprinted)
+		column->fingerprinted || column->as_key.nslices > 0)
 		return false;
 	return insist || by_cache_prunable(by_cache, column->object);
 }
@@ -119,11 +123,13 @@ prune(bool needs_table, bool insist)
 			by_table_forget(column->table);
 			return true;
 		}
-		if (!needs_table)
-		{
+		if (needs_table)
+			continue;
+		if (column->is_slice)
+			by_slice_remove(by_slice_of(column));
+		else
 			forget_column(column);
-			return true;
-		}
+		return true;
 	}
 	return false;
 }
@@ -153,14 +159,33 @@ by_table_configure(ByTable *table, const ByForeignTable *foreign)
 		table->pinned = pinned;
 		table->region = region;
 		by_column_place(table, &table->self);
-		by_foreach_column(column, table)
-			by_column_place(table, column);
+		by_foreach_object(part, table)
+			by_column_place(table, part);
 	}
 	if (table->cost_per_byte != config->cost_per_byte)
 	{
 		table->cost_per_byte = config->cost_per_byte;
 		by_prices_publish(table);
 	}
+}
+
+bool
+by_table_wants_whole(const ByForeignTable *foreign)
+{
+	return !foreign->is_sliced &&
+		   by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
+}
+
+/* Transactions that go on to write do so whichever copy they read. */
+static void
+inherit_marks(ByTable *table)
+{
+	const ByTable *twin = by_table_twin(&table->key);
+
+	if (twin)
+		memcpy(table->staleness.read_for_write_at,
+			   twin->staleness.read_for_write_at,
+			   sizeof(twin->staleness.read_for_write_at));
 }
 
 /* Finds or adds the table.  The caller checks an old entry's signature. */
@@ -184,8 +209,8 @@ by_table_track(const ByForeignTable *foreign, bool insist)
 			return NULL;
 		}
 		table->login_signature = foreign->login_signature;
-		table->whole =
-			by_config_granularity(&foreign->config) == BY_GRANULARITY_TABLE;
+		table->whole = by_table_wants_whole(foreign);
+		inherit_marks(table);
 	}
 	table->self.last_request = by_shared->requests;
 	if (by_table_is_of(table, foreign))
@@ -257,9 +282,11 @@ by_column_track(ByTable *table, const ByForeignTable *foreign,
 
 		/*
 		 * With the row count known, a fixed width needs no question to the
-		 * remote.
+		 * remote, unless the column may be the key of slices.
 		 */
-		column->priced = table->self.priced && declared->declared_width > 0;
+		column->priced = table->self.priced && declared->declared_width > 0 &&
+						 !table->key.is_sliced &&
+						 table->price.estimated_rows < MANY_ROWS;
 		by_prices_publish_column(column);
 	}
 	column->last_request = by_shared->requests;
@@ -296,4 +323,18 @@ by_check_columns(const ByTable *table, const ByForeignTable *foreign)
 					->remote_name);
 	}
 	return names;
+}
+
+/* The ranges of the rows that it covers, or NIL for all.  Needs the lock. */
+List *
+by_check_rows(const ByTable *table)
+{
+	List *rows = NIL;
+
+	by_foreach_slice(slice, table)
+	{
+		if (slice->part.fingerprinted)
+			rows = by_ranges_append(rows, &slice->range);
+	}
+	return rows;
 }

@@ -15,6 +15,7 @@ extern void by_database_reset(Oid database);
 extern void by_database_forget(Oid database);
 extern void by_table_forget(ByTable *table);
 extern void by_table_configure(ByTable *table, const ByForeignTable *foreign);
+extern bool by_table_wants_whole(const ByForeignTable *foreign);
 extern ByTable *by_table_track(const ByForeignTable *foreign, bool insist);
 extern bool by_table_is_of(const ByTable *table,
 						   const ByForeignTable *foreign);
@@ -28,5 +29,6 @@ extern bool by_table_is_current(const ByTable *table,
 								const ByForeignTable *foreign);
 extern List *by_check_columns(const ByTable *table,
 							  const ByForeignTable *foreign);
+extern List *by_check_rows(const ByTable *table);
 
 #endif /* BY_ACCOUNTS_TRACKING_H */

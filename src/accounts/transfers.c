@@ -14,8 +14,10 @@
 #include "accounts/refreshes.h"
 #include "accounts/rent.h"
 #include "accounts/room.h"
+#include "accounts/slice_jobs.h"
 #include "accounts/slots.h"
 #include "accounts/staleness.h"
+#include "accounts/tracking.h"
 #include "accounts/transfers.h"
 #include "shmem/journal.h"
 #include "shmem/lookup.h"
@@ -27,6 +29,21 @@
 #define OVERRUN_BYTES (256 * 1024.0)
 #define OVERRUN_LESSON 4.0
 
+/* A first load of whole columns builds on the table's slices. */
+static void
+plan_rows(ByTransferPlan *plan, ByTable *table)
+{
+	const ByTable *lender = by_prices_lender(table);
+	const ByTable *base = lender ? lender : table;
+
+	plan->wanted = by_slices_plan(table, &plan->reason);
+	plan->held = by_slices_in_copy(base);
+	plan->checked = by_check_rows(base);
+	plan->is_borrowed = lender != NULL;
+	if (!base->key.is_sliced || plan->held != NIL)
+		plan->old = base->copy;
+}
+
 /* Returns the columns that the copy should have. */
 static List *
 make_plan(ByTransferPlan *plan, const ByTicket *ticket, ByTable *table,
@@ -36,6 +53,8 @@ make_plan(ByTransferPlan *plan, const ByTicket *ticket, ByTable *table,
 	List *attnums = NIL;
 
 	(void) by_queue_take(table, BY_WORK_LOAD | BY_WORK_REFRESH);
+	if (table->key.is_sliced)
+		by_prices_publish(table);
 	plan->is_eager = requested || table->pinned;
 	plan->reason =
 		(ByReason){.cause = table->pinned ? BY_CAUSE_PINNED : BY_CAUSE_PAID,
@@ -44,7 +63,7 @@ make_plan(ByTransferPlan *plan, const ByTicket *ticket, ByTable *table,
 	if (requested)
 		plan->reason.cause = BY_CAUSE_REQUESTED;
 	plan->adds_objects = by_column_state(&table->self) == BY_LOADING;
-	plan->old = table->copy;
+	plan_rows(plan, table);
 	plan->expected_bytes = (double) by_prices_reserved_bytes(table);
 	plan->estimated_rows = table->price.estimated_rows;
 	plan->limit_bytes = by_prices_uncompressed_bytes(table);
@@ -63,7 +82,8 @@ make_plan(ByTransferPlan *plan, const ByTicket *ticket, ByTable *table,
 			plan->reason.ncolumns++ == 0)
 			plan->reason.attnum = (AttrNumber) column->key.attnum;
 	}
-	plan->adds_objects |= plan->reason.ncolumns > 0;
+	plan->adds_objects |=
+		plan->reason.ncolumns > 0 || plan->reason.nslices > 0;
 	return attnums;
 }
 
@@ -74,7 +94,8 @@ by_transfer_plan(const ByTicket *ticket, const ByForeignTable *foreign)
 	ByTable *table = by_ticket_lock(ticket);
 	ByTransferPlan plan = {0};
 
-	plan.attnums = make_plan(&plan, ticket, table, foreign->natts);
+	if (by_slices_settle(table))
+		plan.attnums = make_plan(&plan, ticket, table, foreign->natts);
 	plan.is_wanted = plan.adds_objects ||
 					 (OidIsValid(table->copy.relation) &&
 					  (table->copy.stale || (ticket->work & BY_WORK_REQUEST)));
@@ -92,14 +113,17 @@ by_transfer_columns_described(const ByTicket *ticket, ByFoundColumn *found,
 							  int nfound, bool *is_held)
 {
 	const ByTable *table = by_ticket_lock(ticket);
+	const ByTable *lender = by_prices_lender(table);
 
 	for (int i = 0; i < nfound; i++)
 	{
 		const ByColumn *column = by_column_find(table, found[i].attnum);
+		const ByColumn *held =
+			lender ? by_column_find(lender, found[i].attnum) : column;
 
 		found[i].wire_width = column->wire_width;
-		is_held[i] =
-			column->in_copy && column->copy_definition == found[i].definition;
+		is_held[i] = held && held->in_copy &&
+					 held->copy_definition == found[i].definition;
 		if (found[i].fidelity.use == BY_USE_NONE &&
 			by_cache_state(by_cache, column->object) != BY_ABSENT)
 			by_cache_drop(by_cache, column->object);
@@ -284,6 +308,8 @@ publish(const ByTransferPlan *plan, ByTable *table, const ByCopy *copy,
 		mark_loaded(column, delay_ms);
 	}
 
+	by_slices_published(table, true, delay_ms);
+
 	by_journal_change(table,
 					  plan->adds_objects ? BY_ACTION_LOAD : BY_ACTION_REFRESH,
 					  &plan->reason, bytes);
@@ -292,6 +318,7 @@ publish(const ByTransferPlan *plan, ByTable *table, const ByCopy *copy,
 	by_checks_transferred(table, requested, !plan->adds_objects);
 	if (requested)
 		table->waits_paid_until = 0;
+	by_slices_yield_to(table);
 	by_prices_publish(table);
 	by_room_trim();
 }
@@ -321,18 +348,21 @@ by_transfer_ended(const ByTicket *ticket, const ByTransferPlan *plan,
 }
 
 /*
- * False unless the copy has evicted columns.  Lists the others, and the ranges
- * of the rows that stay, or NIL for all.
+ * False unless the copy has evicted columns or slices.  Lists the other
+ * columns, and the ranges of the rows that stay, or NIL for all.
  */
 bool
 by_shrink_plan(const ByTicket *ticket, ByCopy *old, List **survivors,
 			   List **wanted)
 {
-	const ByTable *table = by_ticket_lock(ticket);
+	ByTable *table = by_ticket_lock(ticket);
 	bool has_evictions = false;
 
+	*survivors = NIL;
+	*wanted = by_slices_settle(table) ? by_slices_plan(table, NULL) : NIL;
 	*old = table->copy;
-	*survivors = *wanted = NIL;
+	by_foreach_slice(slice, table)
+		has_evictions |= slice->part.in_copy && !slice->is_planned;
 	by_foreach_column(column, table)
 	{
 		if (column->in_copy && by_column_state(column) != BY_ABSENT)
@@ -340,6 +370,9 @@ by_shrink_plan(const ByTicket *ticket, ByCopy *old, List **survivors,
 		else
 			has_evictions |= column->in_copy;
 	}
+
+	/* With no slice to keep, the load of the next ones replaces the copy. */
+	has_evictions &= *wanted != NIL || !table->key.is_sliced;
 	by_unlock();
 	return has_evictions;
 }
@@ -356,6 +389,7 @@ publish_shrunk(ByTable *table, const ByCopy *copy, List *attnums)
 	table->copy.evicted_rows = copy->evicted_rows;
 	by_foreach_column(column, table)
 		column->in_copy = list_member_int(attnums, column->key.attnum);
+	by_slices_published(table, false, 0);
 	by_prices_publish(table);
 	by_room_trim();
 }

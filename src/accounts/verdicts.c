@@ -105,7 +105,7 @@ by_query_check_ended(const ByCheckReport *report, bool has_read_table,
  */
 bool
 by_worker_check_plan(const ByTicket *ticket, const ByForeignTable *foreign,
-					 ByCopy *copy, List **column_names)
+					 ByCopy *copy, ByCheckScope *scope)
 {
 	ByTableKey key = by_table_key(foreign);
 	const ByTable *table;
@@ -118,7 +118,8 @@ by_worker_check_plan(const ByTicket *ticket, const ByForeignTable *foreign,
 	if (has_copy)
 	{
 		*copy = table->copy;
-		*column_names = by_check_columns(table, foreign);
+		*scope = (ByCheckScope){by_check_columns(table, foreign),
+								by_check_rows(table)};
 	}
 	by_unlock();
 	return has_copy;
@@ -157,7 +158,8 @@ is_worth_aligning(const ByTable *table, const ByTable *loaded, TimestampTz now)
 {
 	const ByCopy *copy = &table->copy;
 
-	if (table == loaded || table->key.database != loaded->key.database ||
+	if (table == loaded || table->key.is_sliced ||
+		table->key.database != loaded->key.database ||
 		table->key.mapping != loaded->key.mapping)
 		return false;
 	if (!OidIsValid(copy->relation) || copy->stale || !copy->traits.chunked ||

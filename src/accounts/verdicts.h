@@ -34,7 +34,7 @@ extern void by_query_check_ended(const ByCheckReport *report,
 								 bool has_read_table, bool is_private);
 extern bool by_worker_check_plan(const ByTicket *ticket,
 								 const ByForeignTable *foreign, ByCopy *copy,
-								 List **column_names);
+								 ByCheckScope *scope);
 extern void by_worker_check_ended(const ByCheckReport *report);
 extern List *by_worker_check_siblings(const ByTicket *ticket);
 

@@ -170,7 +170,8 @@ object_name(const ByTraceRow *row, const BySubject *subject, const char *part)
 							   ? quote_identifier(subject->identity)
 							   : psprintf("%u", row->table.mapping);
 
-	return psprintf("%s%s as %s", table, part, identity);
+	return psprintf("%s%s%s as %s", table, part,
+					row->table.is_sliced ? " in slices" : "", identity);
 }
 
 static void
@@ -183,7 +184,12 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 	const char *part = row->whole ? "" : " (rows)";
 	bool priced = row->size_bytes > 0;
 
-	if (row->attnum > 0)
+	if (row->slice != 0)
+	{
+		part = psprintf(" (slice %u)", row->slice);
+		column = NULL;
+	}
+	else if (row->attnum > 0)
 		part = column ? psprintf(".%s", quote_identifier(column))
 					  : psprintf(".%d", row->attnum);
 

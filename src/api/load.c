@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * load.c
- *	  bypass_yield.load()
+ *	  bypass_yield.load() and load_slice()
  *
  * A worker does the load, in transactions of its own, and the caller
  * waits. So it works in a read-only transaction, and a rollback does not
@@ -15,14 +15,17 @@
 #include "foreign/foreign.h"
 #include "miscadmin.h"
 #include "utils/array.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
 #include "accounts/requests.h"
 #include "api/arguments.h"
+#include "api/slice_argument.h"
 #include "compat.h"
 #include "remote/connection.h"
 
 PG_FUNCTION_INFO_V1(by_load);
+PG_FUNCTION_INFO_V1(by_load_slice);
 
 static List *
 named_columns(Oid relation, ArrayType *names)
@@ -87,7 +90,8 @@ require_select(Oid relation, List *attnums)
 static void
 refuse(const ByForeignTable *foreign, ByCause cause)
 {
-	ByReason reason = {cause, foreign->relation};
+	ByReason reason = {cause, foreign->relation,
+					   .is_sliced = foreign->is_sliced};
 
 	ereport(ERROR, errcode(by_cause_sqlstate(cause)),
 			errmsg_internal("%s", by_reason_text(&reason)));
@@ -114,10 +118,10 @@ await(ByRequest *request, Oid relation)
 }
 
 static bool
-try_load(const ByForeignTable *foreign, List *attnums)
+try_load(const ByForeignTable *foreign, List *attnums, const ByRange *range)
 {
 	ByRequest request = {0};
-	ByCause obstacle = by_request_submit(&request, foreign, attnums);
+	ByCause obstacle = by_request_submit(&request, foreign, attnums, range);
 
 	if (obstacle == BY_CAUSE_OVER_BUDGET)
 		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
@@ -127,11 +131,13 @@ try_load(const ByForeignTable *foreign, List *attnums)
 	return await(&request, foreign->relation);
 }
 
+/* All rows, unless there is a condition. */
 static void
-load_table(Oid relation, ArrayType *names)
+load_table(Oid relation, ArrayType *names, const char *condition)
 {
 	const ByForeignTable *foreign = by_foreign_table_read(
 		relation, GetUserMapping(GetUserId(), by_server_of(relation))->umid);
+	ByRange range;
 	List *attnums;
 
 	if (foreign == NULL)
@@ -140,12 +146,23 @@ load_table(Oid relation, ArrayType *names)
 					   get_rel_name(relation)));
 	attnums = names ? named_columns(relation, names) : all_columns(foreign);
 	require_select(relation, attnums);
+	if (condition)
+	{
+		range = by_slice_argument(relation, condition);
+		attnums = list_append_unique_int(attnums, range.attnum);
+		require_select(relation, attnums);
+		range.attnum = by_foreign_attnum(
+			foreign, by_foreign_column(foreign, range.attnum)->remote_name);
+		foreign = foreign->twin;
+	}
 	if (foreign->login.password_required && !superuser())
 		by_require_password(foreign->login.has_password);
 	if (foreign->config.mode == BY_CACHE_NEVER)
 		refuse(foreign, BY_CAUSE_NEVER);
+	if (condition && !by_finds_slices)
+		refuse(foreign, BY_CAUSE_NO_SLICES);
 
-	while (!try_load(foreign, attnums))
+	while (!try_load(foreign, attnums, condition ? &range : NULL))
 		CHECK_FOR_INTERRUPTS();
 }
 
@@ -158,6 +175,21 @@ by_load(PG_FUNCTION_ARGS)
 	PreventCommandDuringRecovery("bypass_yield.load()");
 	foreach(cell, relations)
 		load_table(lfirst_oid(cell),
-				   PG_ARGISNULL(1) ? NULL : PG_GETARG_ARRAYTYPE_P(1));
+				   PG_ARGISNULL(1) ? NULL : PG_GETARG_ARRAYTYPE_P(1), NULL);
+	PG_RETURN_VOID();
+}
+
+Datum
+by_load_slice(PG_FUNCTION_ARGS)
+{
+	List *relations = by_relation_argument(fcinfo, false);
+	ListCell *cell;
+
+	PreventCommandDuringRecovery("bypass_yield.load_slice()");
+	by_require_argument(fcinfo, 1, "condition");
+	foreach(cell, relations)
+		load_table(lfirst_oid(cell),
+				   PG_ARGISNULL(2) ? NULL : PG_GETARG_ARRAYTYPE_P(2),
+				   text_to_cstring(PG_GETARG_TEXT_PP(1)));
 	PG_RETURN_VOID();
 }

@@ -9,7 +9,10 @@
 
 #include <math.h>
 
+#include "catalog/pg_type.h"
 #include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
@@ -70,6 +73,36 @@ add_figures(ByRows *rows, const ByObjectReport *object)
 }
 
 static void
+add_slice(ByRows *rows, const ByObjectReport *object)
+{
+	by_rows_text(rows, object->range
+						   ? by_rows_slice_text(rows, object->key.relation,
+												object->range)
+						   : NULL);
+}
+
+static void
+add_slice_columns(ByRows *rows, const ByObjectReport *object)
+{
+	ArrayBuildState *names =
+		initArrayResult(NAMEOID, CurrentMemoryContext, false);
+	ListCell *cell;
+
+	foreach(cell, object->attnums)
+	{
+		char *name = get_attname(object->key.relation,
+								 (AttrNumber) lfirst_int(cell), true);
+
+		if (name)
+			accumArrayResult(
+				names, DirectFunctionCall1(namein, CStringGetDatum(name)),
+				false, NAMEOID, CurrentMemoryContext);
+	}
+	by_rows_add(rows, makeArrayResult(names, CurrentMemoryContext),
+				object->range == NULL || object->state != BY_CACHED);
+}
+
+static void
 add_object(ByRows *rows, const ByObjectReport *object)
 {
 	const BySubject *subject = begin_row(rows, object);
@@ -86,6 +119,8 @@ add_object(ByRows *rows, const ByObjectReport *object)
 				!OidIsValid(object->copy));
 	by_rows_text(rows, object->last_error);
 	by_rows_time(rows, object->retry_at);
+	add_slice(rows, object);
+	add_slice_columns(rows, object);
 	by_rows_emit(rows);
 }
 
@@ -102,6 +137,7 @@ add_episodes(ByRows *rows, const ByObjectReport *object)
 		by_rows_add(rows, BoolGetDatum(episode->open), false);
 		by_rows_int64(rows, (int64) (episode->yield / object->cost_per_byte));
 		by_rows_float(rows, episode->lar);
+		add_slice(rows, object);
 		by_rows_emit(rows);
 	}
 }

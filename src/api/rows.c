@@ -153,6 +153,27 @@ by_rows_time(ByRows *rows, TimestampTz value)
 	by_rows_add(rows, TimestampTzGetDatum(value), value == 0);
 }
 
+/*
+ * The bounds of a slice come from queries, perhaps of other roles, and are
+ * shown only to those who may read all values of its key.
+ */
+char *
+by_rows_slice_text(const ByRows *rows, Oid relation, const ByRange *range)
+{
+	const char *key = get_attname(relation, range->attnum, true);
+	bool is_missing = false;
+
+	if (key == NULL)
+		return "(dropped key)";
+	if (!rows->sees_all &&
+		((pg_class_aclcheck_ext(relation, GetUserId(), ACL_SELECT,
+								&is_missing) != ACLCHECK_OK &&
+		  pg_attribute_aclcheck_ext(relation, range->attnum, GetUserId(),
+									ACL_SELECT, &is_missing) != ACLCHECK_OK)))
+		return psprintf("(some values of %s)", quote_identifier(key));
+	return by_range_text(range, quote_identifier(key));
+}
+
 /* An older script may declare fewer columns than we have values. */
 void
 by_rows_emit(ByRows *rows)

@@ -12,9 +12,10 @@
 #include "nodes/execnodes.h"
 #include "utils/hsearch.h"
 
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
-#define BY_MAX_VIEW_COLUMNS 24
+#define BY_MAX_VIEW_COLUMNS 32
 
 /* A result set, and the row that is being put together. */
 typedef struct ByRows
@@ -47,6 +48,8 @@ extern void by_rows_float(ByRows *rows, double value);
 extern void by_rows_text(ByRows *rows, const char *value);
 extern void by_rows_name(ByRows *rows, const char *value);
 extern void by_rows_time(ByRows *rows, TimestampTz value);
+extern char *by_rows_slice_text(const ByRows *rows, Oid relation,
+								const ByRange *range);
 extern void by_rows_emit(ByRows *rows);
 extern void by_rows_end(ByRows *rows);
 

@@ -358,6 +358,7 @@ ByForeignTable *
 by_foreign_table_read(Oid relation, Oid mapping)
 {
 	ByForeignTable *table = palloc0(sizeof(ByForeignTable));
+	ByForeignTable *sliced = palloc(sizeof(ByForeignTable));
 
 	table->relation = relation;
 	if (!by_login_read(&table->login, mapping) ||
@@ -371,6 +372,11 @@ by_foreign_table_read(Oid relation, Oid mapping)
 		read_column(&table->columns[i], relation, (AttrNumber) (i + 1));
 	table->planning = read_plan_options(table);
 	by_config_read(&table->config, table->login.server_name, relation);
+
+	*sliced = *table;
+	sliced->is_sliced = true;
+	sliced->twin = table;
+	table->twin = sliced;
 	return table;
 }
 

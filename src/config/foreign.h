@@ -59,6 +59,10 @@ typedef struct ByForeignTable
 	List *options; /* its own, as DefElems */
 	ByPlanOptions planning;
 	ByConfig config;
+
+	/* The cache holds a table's slices as if they were another table. */
+	bool is_sliced;
+	const struct ByForeignTable *twin;
 } ByForeignTable;
 
 extern bool by_is_postgres_fdw_handler(Oid function);

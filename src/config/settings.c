@@ -23,6 +23,7 @@
 
 bool by_enabled = true;
 bool by_pushdown = true;
+bool by_finds_slices = true;
 int by_granularity = BY_GRANULARITY_COLUMN;
 double by_check_share = 0.05;
 int by_query_check_limit_ms = 500;
@@ -171,6 +172,11 @@ define_routing_settings(void)
 		"Sets whether columns or whole tables are cached.", NULL,
 		&by_granularity, BY_GRANULARITY_COLUMN, granularities, PGC_SIGHUP, 0,
 		NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"bypass_yield.slices",
+		"Caches the ranges and values of a key that are read from a large table.",
+		"When off, only whole columns and tables are cached.",
+		&by_finds_slices, true, PGC_SIGHUP, 0, NULL, NULL, NULL);
 	DefineCustomRealVariable(
 		"bypass_yield.check_share",
 		"Sets the share of time that a remote server may spend scanning tables for checks.",

@@ -16,6 +16,7 @@ typedef enum ByGranularity
 
 extern bool by_enabled;
 extern bool by_pushdown;
+extern bool by_finds_slices;
 extern int by_granularity;
 extern double by_check_share;
 extern int by_query_check_limit_ms;

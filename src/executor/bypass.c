@@ -18,14 +18,22 @@
 #include "executor/bypass.h"
 #include "executor/meter.h"
 #include "executor/shipment.h"
+#include "executor/slicing.h"
 #include "executor/unchecked_reads.h"
+#include "executor/values.h"
 
 typedef struct Bypass
 {
 	FdwRoutine routine; /* first, so that the node's pointer leads here */
 	const FdwRoutine *original;
 	ByMeter *meter;
+	ByRoute *route;
 	int fetch_size; /* the one that the scan has */
+
+	/* Made if slices are to be told of the parameters. */
+	List *parameter_states;
+	ParamListInfo parameters;
+	ExprContext *parameter_context;
 } Bypass;
 
 static Bypass *
@@ -65,6 +73,43 @@ count_row(ForeignScanState *node, TupleTableSlot *slot)
 		resize(node);
 }
 
+/* postgres_fdw is about to compute the same values. */
+static ParamListInfo
+find_values(ForeignScanState *node)
+{
+	Bypass *bypass = bypass_of(node);
+	List *expressions = bypass->route->scan->fdw_exprs;
+	EState *estate = node->ss.ps.state;
+
+	if (bypass->meter->run)
+		return bypass->meter->run->values;
+	if (bypass->parameters == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
+
+		bypass->parameter_states = ExecInitExprList(expressions, &node->ss.ps);
+		bypass->parameters = by_values_make(expressions, 0);
+		bypass->parameter_context = CreateExprContext(estate);
+		MemoryContextSwitchTo(caller);
+	}
+	by_values_evaluate(bypass->parameter_states, bypass->parameter_context,
+					   bypass->parameters);
+	return bypass->parameters;
+}
+
+static void
+open_statement(ForeignScanState *node)
+{
+	const Bypass *bypass = bypass_of(node);
+
+	if (by_slicing_wants_values(bypass->route))
+	{
+		by_slicing_note_bypass(bypass->route, find_values(node));
+		bypass->meter->record.reason = bypass->route->reason;
+	}
+	by_meter_open(bypass->meter);
+}
+
 static TupleTableSlot *
 iterate(ForeignScanState *node)
 {
@@ -74,7 +119,7 @@ iterate(ForeignScanState *node)
 	TupleTableSlot *slot;
 
 	if (!meter->is_open)
-		by_meter_open(meter);
+		open_statement(node);
 
 	/* Only a call at the edge of a batch can wait for the link. */
 	if (is_at_edge)
@@ -100,7 +145,7 @@ request(AsyncRequest *async)
 	Bypass *bypass = bypass_of((ForeignScanState *) async->requestee);
 
 	if (!bypass->meter->is_open)
-		by_meter_open(bypass->meter);
+		open_statement((ForeignScanState *) async->requestee);
 	if (by_meter_is_at_edge(bypass->meter))
 		by_meter_start_clock(bypass->meter);
 	bypass->original->ForeignAsyncRequest(async);
@@ -151,16 +196,19 @@ explain(ForeignScanState *node, ExplainState *es)
 	const Bypass *bypass = bypass_of(node);
 	const ByRoute *route = bypass->meter->route;
 	ByReason reason = route->reason;
+	char *rows = by_slicing_describe(route);
 
 	if (reason.cause == BY_CAUSE_MISSING)
-		reason.verdict = by_rent_standing(&route->shape->needs);
+		reason.verdict = by_rent_standing(&route->needs);
 	bypass->original->ExplainForeignScan(node, es);
 	ExplainPropertyText("Cache Route", route->hit ? "hit" : "bypass", es);
 	ExplainPropertyText("Cache Reason", by_reason_text(&reason), es);
+	if (rows)
+		ExplainPropertyText("Cache Slice", rows, es);
 }
 
 void
-by_bypass_attach(ForeignScanState *node, const ByRoute *route)
+by_bypass_attach(ForeignScanState *node, ByRoute *route)
 {
 	Bypass *bypass;
 
@@ -170,7 +218,7 @@ by_bypass_attach(ForeignScanState *node, const ByRoute *route)
 
 	bypass = MemoryContextAlloc(route->context, sizeof(Bypass));
 	*bypass = (Bypass){*node->fdwroutine, node->fdwroutine,
-					   by_meter_create(route, node->ss.ps.state),
+					   by_meter_create(route, node->ss.ps.state), route,
 					   route->remote.fetch_size};
 	bypass->routine.IterateForeignScan = iterate;
 	bypass->routine.ForeignAsyncRequest = request;

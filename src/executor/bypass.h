@@ -13,6 +13,6 @@
 
 #include "executor/route.h"
 
-extern void by_bypass_attach(ForeignScanState *node, const ByRoute *route);
+extern void by_bypass_attach(ForeignScanState *node, ByRoute *route);
 
 #endif /* BY_EXECUTOR_BYPASS_H */

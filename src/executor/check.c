@@ -70,8 +70,8 @@ run(Check *check)
 {
 	const ByLeg *leg = check->leg;
 	Oid mapping = leg->foreign->login.mapping;
-	char *sql = by_check_sql(leg->foreign, &leg->copy,
-							 leg->holding.check_columns, check->kind);
+	char *sql = by_check_sql(leg->foreign, &leg->copy, &leg->holding.scope,
+							 check->kind);
 	TimestampTz started_at = GetCurrentTimestamp();
 
 	/*

@@ -5,9 +5,10 @@
  *
  * It produces the same scan tuples, so the ForeignScan's filter and
  * projection apply unchanged.  It can still turn into a bypass: when a check
- * or a wait fails, or when the transaction writes to the server before the
- * scan starts or restarts, as under an open cursor.  It then starts the
- * ForeignScan after all.
+ * or a wait fails, when its parameters lead it out of the cached slices, or
+ * when the transaction writes to the server before the scan starts or
+ * restarts, as under an open cursor.  It then starts the ForeignScan after
+ *all.
  *
  *-------------------------------------------------------------------------
  */
@@ -18,10 +19,7 @@
 #include "foreign/fdwapi.h"
 #include "miscadmin.h"
 #include "nodes/extensible.h"
-#include "nodes/nodeFuncs.h"
 #include "tcop/pquery.h"
-#include "utils/datum.h"
-#include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "executor/bypass.h"
@@ -29,8 +27,11 @@
 #include "executor/estimate.h"
 #include "executor/hit.h"
 #include "executor/meter.h"
+#include "executor/router.h"
+#include "executor/slicing.h"
 #include "executor/transaction.h"
 #include "executor/unchecked_reads.h"
+#include "executor/values.h"
 #include "executor/wait.h"
 
 /* A slow hit has few rows.  After these, the clock is read now and then. */
@@ -53,7 +54,8 @@ typedef struct Hit
 	ExprContext *parameter_context;
 	ExprState *recheck;
 
-	ByMeter *meter;
+	ByPartRun *run; /* if it is of a part */
+	ByMeter *meter; /* NULL until the route is settled */
 	ByLocalScan local;
 	ByConverter *converter;
 	bool is_running;
@@ -112,7 +114,7 @@ forget_hit(void *arg)
 static void
 remember_hit(Hit *hit, const EState *estate)
 {
-	if (ActivePortal == NULL || ActivePortal->name[0] == '\0')
+	if (hit->cursor || ActivePortal == NULL || ActivePortal->name[0] == '\0')
 		return;
 	hit->cursor = pstrdup(ActivePortal->name);
 	hit->unlink = (MemoryContextCallback){forget_hit, hit};
@@ -166,79 +168,92 @@ by_hit_prepare_cursors(void)
 }
 
 static void
+evaluate_parameters(const Hit *hit)
+{
+	if (hit->parameters && hit->run)
+		by_values_copy(hit->run->values, hit->parameter_context,
+					   hit->parameters);
+	else if (hit->parameters)
+		by_values_evaluate(hit->parameter_states, hit->parameter_context,
+						   hit->parameters);
+}
+
+static bool
+hinges_on_values(const Hit *hit)
+{
+	return hit->route->reason.cause == BY_CAUSE_BY_VALUES;
+}
+
+/* Takes the route's steps, after which it is a hit or a bypass. */
+static void
+settle(Hit *hit, int eflags)
+{
+	ByRoute *route = hit->route;
+
+	by_wait_until_routed(route);
+	if (route->hit && !by_local_is_possible(route))
+		by_route_bypass(route, BY_CAUSE_EXTENSION_CODE, NULL);
+	if (route->hit)
+		by_reads_note_scan(route);
+	else
+		fall_back(hit, eflags);
+
+	hit->meter = by_meter_create(route, hit->node.ss.ps.state);
+	for (int i = 0; hit->run && route->hit && i < route->needs.ntables; i++)
+		hit->run->copied_rows =
+			Max(hit->run->copied_rows,
+				(double) route->legs[i].copy.fingerprint.rows);
+}
+
+static void
+prepare_parameters(Hit *hit, EState *estate, int eflags)
+{
+	List *expressions = hit->route->scan->fdw_exprs;
+
+	if (hit->route->remote.part)
+		hit->run = by_part_run_of(estate, &hit->route->remote);
+	if (expressions == NIL)
+		return;
+	hit->parameter_states = ExecInitExprList(expressions, &hit->node.ss.ps);
+	hit->parameters = by_values_make(expressions, 0);
+	hit->parameter_context = CreateExprContext(estate);
+
+	if (hinges_on_values(hit) &&
+		(hit->run ? hit->run->foresee_values(hit->run)
+				  : by_values_are_external(expressions, estate)))
+	{
+		evaluate_parameters(hit);
+		by_route_reconsider_with(hit->route, hit->parameters,
+								 (eflags & EXEC_FLAG_EXPLAIN_ONLY) != 0);
+	}
+}
+
+static void
 begin(CustomScanState *node, EState *estate, int eflags)
 {
 	Hit *hit = (Hit *) node;
 	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
-	const ForeignScan *scan = hit->route->scan;
 
+	prepare_parameters(hit, estate, eflags);
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
-	by_wait_until_routed(hit->route);
-	if (hit->route->hit && !by_local_is_possible(hit->route))
-		by_route_bypass(hit->route, BY_CAUSE_EXTENSION_CODE, NULL);
+	if (!hinges_on_values(hit))
+		settle(hit, eflags);
 	if (hit->route->hit)
-	{
-		by_reads_note_scan(hit->route);
 		remember_hit(hit, estate);
-	}
-	else
-		fall_back(hit, eflags);
+
+	/* As for a write, since later values may leave the slices. */
+	if (hit->cursor && hinges_on_values(hit))
+		hit->reserve = start_foreign_scan(hit, eflags);
 
 	hit->local.route = hit->route;
-	hit->meter = by_meter_create(hit->route, estate);
-	for (int i = 0; hit->meter->run && hit->route->hit &&
-					i < hit->route->shape->needs.ntables;
-		 i++)
-		hit->meter->run->copied_rows =
-			Max(hit->meter->run->copied_rows,
-				(double) hit->route->legs[i].copy.fingerprint.rows);
 	if (estate->es_epq_active)
-		hit->recheck = ExecInitQual(scan->fdw_recheck_quals, &node->ss.ps);
-	if (scan->fdw_exprs != NIL)
-	{
-		hit->parameter_states =
-			ExecInitExprList(scan->fdw_exprs, &node->ss.ps);
-		hit->parameters = makeParamList(list_length(scan->fdw_exprs));
-		hit->parameter_context = CreateExprContext(estate);
-	}
-
+		hit->recheck =
+			ExecInitQual(hit->route->scan->fdw_recheck_quals, &node->ss.ps);
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
 	if (node->ss.ss_currentRelation)
 		slot->tts_tableOid = RelationGetRelid(node->ss.ss_currentRelation);
-}
-
-/* The values are copied, since the outer row that they point into moves on. */
-static void
-evaluate_parameters(const Hit *hit)
-{
-	MemoryContext caller;
-
-	if (hit->parameters == NULL)
-		return;
-	ResetExprContext(hit->parameter_context);
-	caller =
-		MemoryContextSwitchTo(hit->parameter_context->ecxt_per_tuple_memory);
-	for (int i = 0; i < hit->parameters->numParams; i++)
-	{
-		ParamExternData *parameter = &hit->parameters->params[i];
-		int16 length;
-		bool by_value;
-
-		parameter->ptype = exprType(list_nth(hit->route->scan->fdw_exprs, i));
-		parameter->pflags = PARAM_FLAG_CONST;
-		if (hit->meter->run)
-			*parameter = hit->meter->run->values->params[i];
-		else
-			parameter->value =
-				ExecEvalExpr(list_nth(hit->parameter_states, i),
-							 hit->parameter_context, &parameter->isnull);
-		get_typlenbyval(parameter->ptype, &length, &by_value);
-		if (!parameter->isnull)
-			parameter->value = datumCopy(parameter->value, by_value, length);
-	}
-	MemoryContextSwitchTo(caller);
 }
 
 static void
@@ -246,8 +261,6 @@ start_local_scan(Hit *hit)
 {
 	const PlannedStmt *plan;
 
-	by_local_stop(&hit->local);
-	evaluate_parameters(hit);
 	if (!hit->is_replay)
 		by_reads_note_hit(hit->route, hit->parameters);
 
@@ -262,20 +275,47 @@ start_local_scan(Hit *hit)
 		hit->is_timed && by_estimate_is_selective(plan);
 }
 
+/* What it has done as a hit is recorded as such. */
+static void
+turn_to_bypass(Hit *hit, ByCause cause)
+{
+	by_local_stop(&hit->local);
+	by_meter_finish(hit->meter);
+	if (cause == BY_CAUSE_MISSING)
+		by_slicing_leave(hit->route);
+	else
+		by_route_bypass(hit->route, cause, NULL);
+	fall_back(hit, 0);
+}
+
+/* False if the scan is a bypass from here on. */
+static bool
+may_go_on(Hit *hit)
+{
+	/* The last run's plan may still point to the old values. */
+	by_local_stop(&hit->local);
+	evaluate_parameters(hit);
+	if (hinges_on_values(hit))
+	{
+		by_route_reconsider_with(hit->route, hit->parameters, false);
+		settle(hit, 0);
+	}
+	if (hit->fallback)
+		return false;
+	if (by_transaction_has_written(hit->route->scan->fs_server))
+		turn_to_bypass(hit, BY_CAUSE_OWN_WRITE);
+	else if (!by_slicing_still_covers(hit->route, hit->parameters))
+		turn_to_bypass(hit, BY_CAUSE_MISSING);
+	return hit->fallback == NULL;
+}
+
 static void
 start_running(Hit *hit)
 {
 	MemoryContext caller =
 		MemoryContextSwitchTo(hit->node.ss.ps.state->es_query_cxt);
 
-	if (!hit->is_replay &&
-		by_transaction_has_written(hit->route->scan->fs_server))
-	{
-		by_local_stop(&hit->local);
-		by_route_bypass(hit->route, BY_CAUSE_OWN_WRITE, NULL);
-		fall_back(hit, 0);
-	}
-	else
+	if (hit->is_replay || may_go_on(hit))
 	{
 		if (!hit->is_replay)
 			by_meter_open(hit->meter);
@@ -403,6 +443,8 @@ rescan(CustomScanState *node)
 		ExecReScan(&hit->fallback->ss.ps);
 		return;
 	}
+	if (hit->meter == NULL)
+		return;
 	if (node->ss.ps.chgParam != NULL)
 		estimate_unread_rows(hit);
 	hit->is_replay = by_meter_rescan(hit->meter, node->ss.ps.chgParam != NULL);
@@ -414,11 +456,12 @@ end(CustomScanState *node)
 {
 	Hit *hit = (Hit *) node;
 
-	if (hit->meter == NULL)
-		return;
-	estimate_unread_rows(hit);
-	by_local_stop(&hit->local);
-	by_meter_finish(hit->meter);
+	if (hit->meter)
+	{
+		estimate_unread_rows(hit);
+		by_local_stop(&hit->local);
+		by_meter_finish(hit->meter);
+	}
 	if (hit->fallback || hit->reserve)
 		ExecEndForeignScan(hit->fallback ? hit->fallback : hit->reserve);
 }

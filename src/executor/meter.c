@@ -254,6 +254,6 @@ by_meter_finish(ByMeter *meter)
 		return;
 	meter->is_used = false;
 	close_statement(meter);
-	by_rent_record(&meter->record, &meter->route->shape->needs,
+	by_rent_record(&meter->record, &meter->route->needs,
 				   meter->route->slack_bytes);
 }

@@ -23,6 +23,9 @@ typedef struct ByPartRun
 	ParamListInfo values; /* for the parameters of the SQL */
 	int64 key_bytes;	  /* of the keys among them */
 
+	/* Computes the values before the scan has started, if that can be. */
+	bool (*foresee_values)(struct ByPartRun *run);
+
 	/* From a hit. */
 	double copied_rows; /* of its largest table */
 

@@ -19,8 +19,6 @@
 #include "nodes/extensible.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/array.h"
-#include "utils/datum.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
 #include "utils/tuplestore.h"
@@ -30,6 +28,7 @@
 #include "executor/key_batches.h"
 #include "executor/part_scan.h"
 #include "executor/part_size.h"
+#include "executor/values.h"
 #include "store/attempt.h"
 
 /* They follow the inputs; see planner/keys.c. */
@@ -65,20 +64,6 @@ typedef struct PartScan
 	bool has_asked_size;
 } PartScan;
 
-static ParamListInfo
-make_parameters(List *expressions, int extra)
-{
-	ParamListInfo parameters = makeParamList(list_length(expressions) + extra);
-	ListCell *cell;
-
-	foreach(cell, expressions)
-		parameters->params[foreach_current_index(cell)] =
-			(ParamExternData){.isnull = true,
-							  .pflags = PARAM_FLAG_CONST,
-							  .ptype = exprType(lfirst(cell))};
-	return parameters;
-}
-
 static void
 fall_back(PartScan *part, const char *cause)
 {
@@ -106,6 +91,39 @@ create_store(PartScan *part)
 }
 
 static void
+evaluate_values(void *arg)
+{
+	PartScan *part = arg;
+
+	if (part->value_states == NIL)
+		part->value_states =
+			ExecPrepareExprList(part->plan.values, part->node.ss.ps.state);
+	by_values_evaluate(part->value_states, part->value_context,
+					   part->run.values);
+}
+
+static void
+evaluate_inputs_and_values(void *arg)
+{
+	PartScan *part = arg;
+
+	by_values_evaluate(part->input_states, part->input_context, part->inputs);
+	evaluate_values(part);
+}
+
+static bool
+foresee_values(ByPartRun *run)
+{
+	PartScan *part = (PartScan *) ((char *) run - offsetof(PartScan, run));
+
+	return part->plan.max_keys == 0 &&
+		   by_values_are_external(
+			   ((const CustomScan *) part->node.ss.ps.plan)->custom_exprs,
+			   part->node.ss.ps.state) &&
+		   by_attempt(evaluate_inputs_and_values, part);
+}
+
+static void
 begin(CustomScanState *node, EState *estate, int eflags)
 {
 	PartScan *part = (PartScan *) node;
@@ -114,14 +132,15 @@ begin(CustomScanState *node, EState *estate, int eflags)
 
 	part->begun_in = GetCurrentSubTransactionId();
 	part->run.proof_sql = part->plan.proof_sql;
+	part->run.foresee_values = foresee_values;
 	estate->es_param_exec_vals[part->remote.run_parameter].value =
 		PointerGetDatum(&part->run);
 	part->fallback = (ByFallback){part->plan.query, GetUserId(),
 								  !bms_is_empty(plan->scan.plan.extParam)};
 	part->input_states = ExecInitExprList(plan->custom_exprs, &node->ss.ps);
-	part->inputs = make_parameters(plan->custom_exprs,
-								   part->plan.max_keys > 0 ? KEY_INPUTS : 0);
-	part->run.values = make_parameters(part->plan.values, 0);
+	part->inputs = by_values_make(plan->custom_exprs,
+								  part->plan.max_keys > 0 ? KEY_INPUTS : 0);
+	part->run.values = by_values_make(part->plan.values, 0);
 	part->input_context = CreateExprContext(estate);
 	part->value_context = CreateExprContext(estate);
 	part->value_context->ecxt_param_list_info = part->inputs;
@@ -145,42 +164,6 @@ begin(CustomScanState *node, EState *estate, int eflags)
 			ExecInitNode(lsecond(plan->custom_plans), estate, eflags);
 		node->custom_ps = lappend(node->custom_ps, part->key_source);
 	}
-}
-
-/* They are copied, since an outer row that they point into moves on. */
-static void
-evaluate(List *states, ExprContext *context, ParamListInfo parameters)
-{
-	MemoryContext caller =
-		MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-	ListCell *cell;
-
-	ResetExprContext(context);
-	foreach(cell, states)
-	{
-		ParamExternData *parameter =
-			&parameters->params[foreach_current_index(cell)];
-		int16 length;
-		bool by_value;
-
-		parameter->value =
-			ExecEvalExpr(lfirst(cell), context, &parameter->isnull);
-		get_typlenbyval(parameter->ptype, &length, &by_value);
-		if (!parameter->isnull)
-			parameter->value = datumCopy(parameter->value, by_value, length);
-	}
-	MemoryContextSwitchTo(caller);
-}
-
-static void
-evaluate_values(void *arg)
-{
-	PartScan *part = arg;
-
-	if (part->value_states == NIL)
-		part->value_states =
-			ExecPrepareExprList(part->plan.values, part->node.ss.ps.state);
-	evaluate(part->value_states, part->value_context, part->run.values);
 }
 
 static bool
@@ -254,7 +237,7 @@ start(PartScan *part)
 	part->is_started = true;
 	part->has_returned = false;
 	part->keys = NULL;
-	evaluate(part->input_states, part->input_context, part->inputs);
+	by_values_evaluate(part->input_states, part->input_context, part->inputs);
 	if (part->plan.max_keys > 0)
 		set_next_keys(part);
 	if (part->fallback_cause || !compute_values(part))

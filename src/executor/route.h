@@ -54,6 +54,8 @@ typedef struct ByStep
 	TimestampTz paid_until; /* the table's debt, before the step */
 } ByStep;
 
+typedef struct BySlicing BySlicing;
+
 typedef struct ByRoute
 {
 	const ForeignScan *scan;
@@ -61,6 +63,9 @@ typedef struct ByRoute
 	MemoryContext context; /* lasts as long as the statement */
 	ByMemo *memo;
 	const ByShape *shape;
+	ByNeeds needs;		/* the shape's, but for the tables that slices serve */
+	BySlicing *slicing; /* NULL unless they might */
+	ParamListInfo values; /* of the parameters, once slices need to know */
 	Oid user;
 	bool needs_password;
 	TimestampTz chosen_at;
@@ -83,8 +88,10 @@ by_route_bypass(ByRoute *route, ByCause cause, const ByForeignTable *foreign)
 {
 	route->hit = false;
 	route->step.kind = BY_STEP_NONE;
-	route->reason = (ByReason){
-		.cause = cause, .relation = foreign ? foreign->relation : InvalidOid};
+	route->reason =
+		(ByReason){.cause = cause,
+				   .relation = foreign ? foreign->relation : InvalidOid,
+				   .is_sliced = foreign && foreign->is_sliced};
 }
 
 static inline bool
@@ -96,7 +103,7 @@ by_check_reads_table(ByCheckKind kind)
 static inline const ByForeignTable *
 by_route_table(const ByRoute *route, int position)
 {
-	return route->shape->needs.tables[position].foreign;
+	return route->needs.tables[position].foreign;
 }
 
 #endif /* BY_EXECUTOR_ROUTE_H */

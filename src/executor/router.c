@@ -26,6 +26,7 @@
 #include "executor/estimate.h"
 #include "executor/proof.h"
 #include "executor/router.h"
+#include "executor/slicing.h"
 #include "executor/targets.h"
 #include "executor/transaction.h"
 #include "executor/wait_limits.h"
@@ -117,9 +118,11 @@ consult_cache(ByRoute *route, ByCoverage *coverage)
 {
 	ByCause cause;
 
-	by_coverage_read(coverage, &route->shape->needs, route->shape->id);
+	route->needs = route->shape->needs;
+	by_coverage_read(coverage, &route->needs, route->shape->id);
 	if (route->chosen_at == 0)
 		route->chosen_at = coverage->read_at;
+	by_slicing_consult(route, coverage);
 	route->reason = coverage->reason;
 	route->slack_bytes = coverage->slack_bytes;
 
@@ -195,11 +198,35 @@ by_route_reconsider(ByRoute *route)
 		try_route(route);
 }
 
+/* EXPLAIN shows what is there now. */
+static void
+forgo_loads(ByRoute *route)
+{
+	if (route->reason.cause == BY_CAUSE_LOADING ||
+		route->reason.cause == BY_CAUSE_STALE)
+		route->hit = false;
+}
+
+/* For a route that has been waiting to learn them. */
+void
+by_route_reconsider_with(ByRoute *route, ParamListInfo values,
+						 bool explain_only)
+{
+	route->values = values;
+	if (by_transaction_has_written(route->scan->fs_server))
+		by_route_bypass(route, BY_CAUSE_OWN_WRITE, NULL);
+	else
+		by_route_reconsider(route);
+	if (explain_only)
+		forgo_loads(route);
+}
+
 static void
 choose(ByRoute *route, const PlannedStmt *statement, bool explain_only)
 {
 	const ByNeeds *needs = &route->shape->needs;
 	ByCause obstacle = find_obstacle(route, statement, explain_only);
+	const ByForeignTable *sliced;
 
 	if (obstacle != BY_CAUSE_NONE)
 	{
@@ -219,10 +246,14 @@ choose(ByRoute *route, const PlannedStmt *statement, bool explain_only)
 	if (route->remote.part && by_cause_is_described(route->reason.cause))
 		by_proof_heed_reason(route);
 
-	/* EXPLAIN shows what is there now. */
-	if (explain_only && (route->reason.cause == BY_CAUSE_LOADING ||
-						 route->reason.cause == BY_CAUSE_STALE))
-		route->hit = false;
+	sliced = by_slicing_hinges_on_values(route);
+	if (sliced)
+	{
+		by_route_bypass(route, BY_CAUSE_BY_VALUES, sliced);
+		route->hit = true;
+	}
+	if (explain_only)
+		forgo_loads(route);
 }
 
 /*
@@ -280,6 +311,7 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 
 	route->shape =
 		by_memo_shape(memo, route->remote.sql, tables, route->remote.part);
+	route->needs = route->shape->needs;
 	route->needs_password =
 		by_login_needs_password(&by_route_table(route, 0)->login, route->user);
 	choose(route, statement, explain_only);

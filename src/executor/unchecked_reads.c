@@ -24,6 +24,7 @@
 #include "executor/transaction.h"
 #include "executor/unchecked_reads.h"
 #include "shmem/lookup.h"
+#include "shmem/ranges.h"
 
 /* Beyond this many statements in a transaction, only copies are compared. */
 #define MAX_STATEMENTS 64
@@ -44,7 +45,7 @@ typedef struct TableRead
 	bool was_marked;	  /* as read for a write, which this renews */
 
 	ByCopy copy; /* zero unless a hit on it has yet to be vouched for */
-	List *check_columns;
+	ByCheckScope scope;
 	List *statements; /* of ByRereadable */
 	bool lacks_statements;
 } TableRead;
@@ -146,7 +147,9 @@ by_reads_note_hit(const ByRoute *route, ParamListInfo parameters)
 		if (!OidIsValid(read->copy.relation))
 		{
 			read->copy = leg->copy;
-			read->check_columns = copy_names(leg->holding.check_columns);
+			read->scope =
+				(ByCheckScope){copy_names(leg->holding.scope.columns),
+							   by_ranges_copy(leg->holding.scope.rows)};
 		}
 		if (statement == NULL && list_length(statements) < MAX_STATEMENTS)
 		{
@@ -190,9 +193,7 @@ static bool
 copy_still_holds(const TableRead *read)
 {
 	const ByComparison *comparison = by_transaction_comparison(&read->copy);
-	ByLeg leg = {by_foreign_table_read(read->key.relation, read->key.mapping),
-				 read->copy,
-				 {read->check_columns}};
+	ByLeg leg = {by_table_key_read(&read->key), read->copy, {read->scope}};
 
 	if (comparison)
 		return comparison->matches;

@@ -10,6 +10,7 @@
 
 #include "remote/cursor.h"
 #include "remote/types.h"
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
 typedef struct ByRemoteColumn
@@ -22,6 +23,7 @@ typedef struct ByRemoteColumn
 	Oid remote_collation;
 	bool nullable;
 	bool indexed;
+	ByKeyKind key_kind;
 	bool is_virtual;   /* generated as it is read */
 	uint64 definition; /* changes when cached values of it cannot be kept */
 

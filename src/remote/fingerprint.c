@@ -17,6 +17,7 @@
 #include "utils/builtins.h"
 
 #include "remote/fingerprint.h"
+#include "shmem/ranges.h"
 
 char *
 by_sql_regclass(const ByForeignTable *foreign)
@@ -252,32 +253,35 @@ append_definition_test(StringInfo sql, const ByForeignTable *foreign,
 /* A sum, because equal rows would cancel out under XOR. */
 static void
 append_content_test(StringInfo sql, const ByForeignTable *foreign,
-					const ByCopy *copy, List *column_names)
+					const ByCopy *copy, const ByCheckScope *scope)
 {
 	appendStringInfo(sql, "(SELECT CASE WHEN count(*)=%lld AND coalesce(sum(",
 					 (long long) copy->fingerprint.rows);
 	if (copy->traits.chunked)
 		by_sql_version_hash(sql);
 	else
-		by_sql_content_hash(sql, column_names);
+		by_sql_content_hash(sql, scope->columns);
 	appendStringInfo(
 		sql, "&%lld)%%%lld,0)=%lld THEN 'u'ELSE'c'END FROM %s r",
 		(long long) (BY_HASH_MODULUS - 1), (long long) BY_HASH_MODULUS,
 		(long long) copy->fingerprint.content, foreign->remote_name);
+	if (scope->rows != NIL)
+		appendStringInfo(sql, " WHERE%s", by_ranges_sql(foreign, scope->rows));
 
 	/*
 	 * Tests the privilege on all columns, and computes none.  With chunks, the
 	 * system columns have done that.
 	 */
 	if (copy->traits.fully_readable && !copy->traits.chunked)
-		appendStringInfoString(sql, " WHERE true OR r.*ISNULL");
+		appendStringInfo(sql, " %s(true OR r.*ISNULL)",
+						 scope->rows != NIL ? "AND" : "WHERE");
 	appendStringInfoChar(sql, ')');
 }
 
 /* The verdict, the seconds that it took, and a snapshot if one is of use. */
 static void
 append_full_test(StringInfo sql, const ByForeignTable *foreign,
-				 const ByCopy *copy, List *column_names, bool may_skip)
+				 const ByCopy *copy, const ByCheckScope *scope, bool may_skip)
 {
 	appendStringInfoString(sql, "SELECT concat(CASE");
 	if (may_skip && copy->traits.transactional &&
@@ -287,9 +291,9 @@ append_full_test(StringInfo sql, const ByForeignTable *foreign,
 
 	/* The definition comes first, so that a view gone volatile is not run. */
 	appendStringInfoString(sql, " WHEN");
-	append_definition_test(sql, foreign, copy, column_names);
+	append_definition_test(sql, foreign, copy, scope->columns);
 	appendStringInfoString(sql, " THEN");
-	append_content_test(sql, foreign, copy, column_names);
+	append_content_test(sql, foreign, copy, scope);
 	appendStringInfoString(
 		sql,
 		"ELSE'c'END,extract(epoch FROM clock_timestamp()-statement_timestamp())");
@@ -306,22 +310,21 @@ append_full_test(StringInfo sql, const ByForeignTable *foreign,
 /* A query for one text value, which by_check_parse() reads. */
 char *
 by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
-			 List *column_names, ByCheckKind kind)
+			 const ByCheckScope *scope, ByCheckKind kind)
 {
 	StringInfoData sql;
 
 	initStringInfo(&sql);
 	if (kind == BY_TRY_CONTENT || kind == BY_TRY_FULL_SCAN)
 	{
-		append_full_test(&sql, foreign, copy, column_names,
-						 kind == BY_TRY_CONTENT);
+		append_full_test(&sql, foreign, copy, scope, kind == BY_TRY_CONTENT);
 		return sql.data;
 	}
 	if (kind == BY_TRY_ACCESS)
 		append_access_test(&sql, foreign, copy);
 	else
 		append_snapshot_test(&sql, copy);
-	append_table_lock(&sql, foreign, copy, column_names);
+	append_table_lock(&sql, foreign, copy, scope->columns);
 	return sql.data;
 }
 

@@ -46,7 +46,7 @@ extern void by_sql_version_hash(StringInfo sql);
 extern void by_sql_content_hash(StringInfo sql, List *column_names);
 
 extern char *by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
-						  List *column_names, ByCheckKind kind);
+						  const ByCheckScope *scope, ByCheckKind kind);
 extern void by_check_parse(const char *reply, ByCheckResult *result);
 
 #endif /* BY_REMOTE_FINGERPRINT_H */

@@ -59,6 +59,23 @@ nearest_collation(const ByCollationMatch *collation)
 	return collation->bytewise ? C_COLLATION_OID : DEFAULT_COLLATION_OID;
 }
 
+/* Text is a key only if what is equal is so byte for byte, on both sides. */
+static ByKeyKind
+kind_as_key(const ByRemoteColumn *column, int encoding,
+			const ByCollationMatch *collation)
+{
+	ByKeyKind kind = column->type.class == BY_TYPE_NATIVE &&
+							 column->fidelity.use >= BY_USE_CHARACTERS
+						 ? by_key_kind_of_type(column->type.local_type)
+						 : BY_KEY_NONE;
+
+	if (kind != BY_KEY_TEXT)
+		return kind;
+	if (encoding != GetDatabaseEncoding() || !collation->deterministic)
+		return BY_KEY_NONE;
+	return collation->bytewise ? BY_KEY_TEXT : BY_KEY_LABEL;
+}
+
 static void
 judge_column(ByRemoteColumn *column, const ByTraits *traits, List *collations)
 {
@@ -81,6 +98,7 @@ judge_column(ByRemoteColumn *column, const ByTraits *traits, List *collations)
 	if (column->type.holds_text)
 		by_limit_use(column, use_across_encodings(traits->encoding, collation),
 					 BY_CAUSE_ENCODING);
+	column->key_kind = kind_as_key(column, traits->encoding, collation);
 }
 
 static List *

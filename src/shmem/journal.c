@@ -84,6 +84,7 @@ record(DecisionRing *ring, const ByTableKey *table, ByAction action,
 	*decision = (ByDecision){
 		latest_decision(), now,	 by_shared->requests, *table, action,
 		*reason,		   bytes};
+	decision->reason.is_sliced = table->is_sliced;
 }
 
 BySample
@@ -200,17 +201,19 @@ by_journal_trace(const ByScan *scan, int64 yield_bytes, TimestampTz now)
 		const ByTable *table = column->table;
 		ByTraceRow *row = claim_trace_row();
 
-		*row = (ByTraceRow){.request = by_shared->requests,
-							.time = now,
-							.yield_bytes = yield_bytes,
-							.cost_per_byte = (float4) table->cost_per_byte,
-							.weight = (float4) scan->weights[i],
-							.delay_ms = (float4) scan->delay_ms,
-							.table = table->key,
-							.version = (int32) table->staleness.version,
-							.attnum = (AttrNumber) column->key.attnum,
-							.region = (uint8) table->region,
-							.whole = table->whole};
+		*row = (ByTraceRow){
+			.request = by_shared->requests,
+			.time = now,
+			.yield_bytes = yield_bytes,
+			.cost_per_byte = (float4) table->cost_per_byte,
+			.weight = (float4) scan->weights[i],
+			.delay_ms = (float4) scan->delay_ms,
+			.table = table->key,
+			.version = (int32) table->staleness.version,
+			.slice = column->is_slice ? by_slice_of(column)->number : 0,
+			.attnum = (AttrNumber) column->key.attnum,
+			.region = (uint8) table->region,
+			.whole = table->whole};
 		if (column->priced)
 		{
 			row->size_bytes = by_cache_object_bytes(by_cache, column->object);
@@ -273,7 +276,15 @@ price_in_hindsight(ByTraceRow *row)
 	const ByTable *table = by_table_find(&row->table);
 	const ByColumn *column = NULL;
 
-	if (table && table->whole == row->whole)
+	if (table && row->slice != 0)
+	{
+		by_foreach_slice(slice, table)
+		{
+			if (slice->number == row->slice)
+				column = &slice->part;
+		}
+	}
+	else if (table && table->whole == row->whole)
 		column = row->attnum == InvalidAttrNumber
 					 ? &table->self
 					 : by_column_find(table, row->attnum);

@@ -43,6 +43,7 @@ typedef struct ByTraceRow
 	float4 delay_ms; /* negative for a hit */
 	ByTableKey table;
 	int32 version;
+	uint32 slice; /* its number, or zero for any other object */
 	AttrNumber attnum;
 	uint8 region;
 	bool whole;

@@ -3,7 +3,7 @@
  * lookup.c
  *	  Finds the databases, tables and columns that are tracked.
  *
- * All of these but by_table_key() need the lock.
+ * All of these need the lock, but for those that only make or read a key.
  *
  *-------------------------------------------------------------------------
  */
@@ -24,13 +24,33 @@ ByTableKey
 by_table_key(const ByForeignTable *foreign)
 {
 	return (ByTableKey){MyDatabaseId, foreign->relation,
-						foreign->login.mapping};
+						foreign->login.mapping, foreign->is_sliced};
+}
+
+/* The way back, through the catalogs.  NULL if they no longer have it. */
+const ByForeignTable *
+by_table_key_read(const ByTableKey *key)
+{
+	const ByForeignTable *foreign =
+		by_foreign_table_read(key->relation, key->mapping);
+
+	return foreign && key->is_sliced ? foreign->twin : foreign;
 }
 
 ByTable *
 by_table_find(const ByTableKey *key)
 {
 	return hash_search(by_tables, key, HASH_FIND, NULL);
+}
+
+/* The entry for the table's slices, or from that, the one for all its rows. */
+ByTable *
+by_table_twin(const ByTableKey *key)
+{
+	ByTableKey other = *key;
+
+	other.is_sliced = !key->is_sliced;
+	return by_table_find(&other);
 }
 
 ByColumn *

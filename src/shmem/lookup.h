@@ -14,6 +14,8 @@
 extern ByDatabase *by_database_find(Oid database);
 extern ByTableKey by_table_key(const ByForeignTable *foreign);
 extern ByTable *by_table_find(const ByTableKey *key);
+extern const ByForeignTable *by_table_key_read(const ByTableKey *key);
+extern ByTable *by_table_twin(const ByTableKey *key);
 extern ByColumn *by_column_find(const ByTable *table, AttrNumber attnum);
 extern ByObjectState by_column_state(const ByColumn *column);
 extern ByEndpoint *by_endpoint(uint32 endpoint);

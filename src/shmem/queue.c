@@ -81,8 +81,8 @@ by_queue_cancel(ByTable *table)
 		table->requests.failed = table->requests.made;
 		table->requests.has_error = false;
 	}
-	by_foreach_column(column, table)
-		column->requested = false;
+	by_foreach_object(part, table)
+		part->requested = false;
 	ConditionVariableBroadcast(&by_shared->work_done);
 }
 

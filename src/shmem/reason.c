@@ -32,6 +32,9 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_CHECK_DUE] =
 		{"check due",
 		 "everything that the scan reads is cached, and will be checked first"},
+	[BY_CAUSE_BY_VALUES] =
+		{"by parameters",
+		 "the scan hits while its parameters keep it within @"},
 	[BY_CAUSE_MISSING] = {"not cached", "no copy of @"},
 	[BY_CAUSE_LOADING] = {"loading", "the load of @ is under way"},
 	[BY_CAUSE_BACKING_OFF] =
@@ -103,6 +106,12 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_UNTRACKED] =
 		{"not tracked",
 		 "there is no room to track @; raise bypass_yield.max_objects or bypass_yield.max_databases"},
+	[BY_CAUSE_MANY_SLICES] =
+		{"too many slices",
+		 "there is no room to track more than @, and none can be merged or forgotten"},
+	[BY_CAUSE_NO_KEY] =
+		{"no key",
+		 "the remote type or collation of @ does not allow such a slice"},
 	[BY_CAUSE_VOLATILE] =
 		{"volatile",
 		 "the remote definition of @ uses something volatile or particular to a session"},
@@ -142,6 +151,10 @@ static const CauseWording wordings[BY_NCAUSES] = {
 							  "@ no longer fitted in bypass_yield.cache_size"},
 	[BY_CAUSE_REGRAINED] =
 		{"granularity", "@ is to be cached whole, and the copy was partial"},
+	[BY_CAUSE_SUPERSEDED] = {"superseded",
+							 "whole columns now hold all that was in @"},
+	[BY_CAUSE_NO_SLICES] = {"slices off",
+							"bypass_yield.slices is off, which rules out @"},
 };
 
 const char *
@@ -180,14 +193,34 @@ by_cause_sqlstate(ByCause cause)
 			return ERRCODE_UNDEFINED_COLUMN;
 		case BY_CAUSE_NO_PRIVILEGE:
 			return ERRCODE_INSUFFICIENT_PRIVILEGE;
+		case BY_CAUSE_NO_KEY:
+			return ERRCODE_INVALID_PARAMETER_VALUE;
 		case BY_CAUSE_UNTRACKED:
+		case BY_CAUSE_MANY_SLICES:
 			return ERRCODE_CONFIGURATION_LIMIT_EXCEEDED;
 		case BY_CAUSE_NEVER:
+		case BY_CAUSE_NO_SLICES:
 		case BY_CAUSE_REDEFINED:
 			return ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
 		default:
 			return ERRCODE_FEATURE_NOT_SUPPORTED;
 	}
+}
+
+static void
+append_slices(StringInfo text, const ByReason *reason)
+{
+	char *key = reason->slice_key > 0
+					? get_attname(reason->relation, reason->slice_key, true)
+					: NULL;
+
+	if (reason->nslices > 1)
+		appendStringInfo(text, "%d slices ", reason->nslices);
+	else
+		appendStringInfoString(text, key ? "a slice " : "the slices ");
+	if (key)
+		appendStringInfo(text, "by \"%s\" ", key);
+	appendStringInfoString(text, "of ");
 }
 
 static void
@@ -205,6 +238,8 @@ append_subject(StringInfo text, const ByReason *reason)
 			appendStringInfo(text, "and %d more ", reason->ncolumns - 1);
 		appendStringInfoString(text, "of ");
 	}
+	if (reason->is_sliced)
+		append_slices(text, reason);
 	if (table)
 		appendStringInfo(text, "table \"%s\"", table);
 	else

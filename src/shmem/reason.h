@@ -22,6 +22,7 @@ typedef enum ByCause
 	BY_CAUSE_IMMUTABLE,
 	BY_CAUSE_CHECKED,
 	BY_CAUSE_CHECK_DUE,
+	BY_CAUSE_BY_VALUES,
 
 	/* bypasses that a load or a refresh would have saved */
 	BY_CAUSE_MISSING,
@@ -59,6 +60,8 @@ typedef enum ByCause
 	BY_CAUSE_REDEFINED,
 	BY_CAUSE_COPY_LOST,
 	BY_CAUSE_UNTRACKED,
+	BY_CAUSE_MANY_SLICES,
+	BY_CAUSE_NO_KEY,
 
 	/* bypasses that are down to the remote table's description */
 	BY_CAUSE_WHOLE_ROW,
@@ -82,6 +85,8 @@ typedef enum ByCause
 	BY_CAUSE_DISPLACED,
 	BY_CAUSE_OVER_BUDGET,
 	BY_CAUSE_REGRAINED,
+	BY_CAUSE_SUPERSEDED,
+	BY_CAUSE_NO_SLICES,
 
 	BY_NCAUSES
 } ByCause;
@@ -93,6 +98,10 @@ typedef struct ByReason
 	AttrNumber attnum; /* the first column that it is about, if any */
 	int ncolumns;
 	ByVerdict verdict;
+
+	bool is_sliced; /* it is about the table's slices */
+	int nslices;
+	AttrNumber slice_key; /* of the first of those, if it is known */
 } ByReason;
 
 /* Could a copy have answered the scan? */
@@ -100,6 +109,12 @@ static inline bool
 by_cause_is_chargeable(ByCause cause)
 {
 	return cause >= BY_CAUSE_FRESH && cause <= BY_CAUSE_OTHER_SNAPSHOT;
+}
+
+static inline bool
+by_cause_is_absence(ByCause cause)
+{
+	return cause >= BY_CAUSE_MISSING && cause <= BY_CAUSE_BACKING_OFF;
 }
 
 static inline bool

@@ -10,6 +10,7 @@
 
 #include "access/transam.h"
 #include "datatype/timestamp.h"
+#include "nodes/pg_list.h"
 
 #include "config/settings.h"
 #include "shmem/reason.h"
@@ -20,6 +21,7 @@
 
 /* These are seen only under the lock; see shared.h. */
 typedef struct ByColumn ByColumn;
+typedef struct BySlice BySlice;
 typedef struct ByTable ByTable;
 typedef struct ByDatabase ByDatabase;
 typedef struct ByEndpoint ByEndpoint;
@@ -149,7 +151,15 @@ typedef struct ByTableKey
 	Oid database;
 	Oid relation;
 	Oid mapping;
+	uint32 is_sliced; /* as wide as the rest, so that there is no padding */
 } ByTableKey;
+
+/* What of a remote table a copy's fingerprint covers. */
+typedef struct ByCheckScope
+{
+	List *columns; /* the remote names of those hashed by content or type */
+	List *rows;	   /* a set of ranges, or NIL for all */
+} ByCheckScope;
 
 /* Background work that a table waits for. */
 #define BY_WORK_PRICE 0x01

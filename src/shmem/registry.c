@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * registry.c
- *	  Adds databases, tables and columns to the shared tables.
+ *	  Adds databases, tables, columns and slices to the shared tables.
  *
  * All of these need the lock.
  *
@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "shmem/journal.h"
+#include "shmem/lookup.h"
 #include "shmem/queue.h"
 #include "shmem/registry.h"
 #include "shmem/shared.h"
@@ -55,6 +56,7 @@ by_table_add(const ByTableKey *key)
 	table->self = (ByColumn){
 		.key = {object, InvalidAttrNumber}, .table = table, .object = object};
 	dlist_init(&table->columns);
+	dlist_init(&table->slices);
 	by_objects[object] = &table->self;
 	by_shared->ntables++;
 	return table;
@@ -93,4 +95,60 @@ by_column_add(ByTable *table, AttrNumber attnum)
 	by_objects[object] = column;
 	by_column_place(table, column);
 	return column;
+}
+
+static bool
+comes_before(const ByRange *a, const ByRange *b)
+{
+	return a->attnum != b->attnum ? a->attnum < b->attnum
+								  : by_cut_compare(&a->low, &b->low) < 0;
+}
+
+/* NULL if there is no free slot.  The key's column is tracked. */
+BySlice *
+by_slice_add(ByTable *table, const ByRange *range)
+{
+	dlist_node *before = table->slices.head.prev;
+	ByObjectId object;
+	BySlice *slice;
+
+	if (hash_get_num_entries(by_slices) >= BY_MAX_ALL_SLICES)
+		return NULL;
+	object = by_cache_add(by_cache, table->self.object);
+	if (object == BY_NO_OBJECT)
+		return NULL;
+
+	slice = hash_search(by_slices, &object, HASH_ENTER, NULL);
+	*slice = (BySlice){.id = object,
+					   .part = {.key = {table->self.object, range->attnum},
+								.table = table,
+								.object = object,
+								.fidelity.use = BY_USE_ANY,
+								.is_slice = true},
+					   .range = *range,
+					   .number = ++table->slices_made};
+	while (before != &table->slices.head &&
+		   comes_before(
+			   range,
+			   &by_slice_of(dlist_container(ByColumn, link, before))->range))
+		before = before->prev;
+	dlist_insert_after(before, &slice->part.link);
+	by_objects[object] = &slice->part;
+	by_column_place(table, &slice->part);
+	by_column_find(table, range->attnum)->as_key.nslices++;
+	table->nslices++;
+	return slice;
+}
+
+void
+by_slice_remove(BySlice *slice)
+{
+	ByTable *table = slice->part.table;
+
+	by_column_find(table, slice->range.attnum)->as_key.nslices--;
+	table->nslices--;
+	by_cache_remove(by_cache, slice->id);
+	by_objects[slice->id] = NULL;
+	dlist_delete(&slice->part.link);
+	(void) hash_search(by_slices, &slice->id, HASH_REMOVE, NULL);
 }

@@ -8,8 +8,9 @@
  * is never applied to copies that a crash has emptied.
  *
  * After the header come the policy's clock, the databases and the tables,
- * each with its columns, and last a checksum.  The transfer functions define
- * the format, field by field.
+ * each with its columns.  If any table has slices, their entries follow in the
+ * same form, with a count before them and each one's slices at its end.  Last
+ * comes a checksum.  The transfer functions define the format, field by field.
  *
  * Fields come in groups, each of which begins with its length.  A new field
  * goes at the end of its group: it keeps its default when an older file is
@@ -61,7 +62,9 @@ typedef struct Header
  */
 typedef struct TableHeader
 {
-	ByTableKey key;
+	Oid database;
+	Oid relation;
+	Oid mapping;
 	int32 ncolumns;
 	int32 length;
 } TableHeader;
@@ -231,6 +234,30 @@ transfer_column(Stream *stream, ByColumn *column)
 	END_OF_VERSION_1();
 	TRANSFER(column->lacks_index);
 	by_cache_transfer_bet(by_cache, column->object, transfer, stream);
+	TRANSFER(column->as_key.kind);
+	TRANSFER(column->as_key.is_counted);
+	TRANSFER(column->as_key.density);
+}
+
+static void
+transfer_range(Stream *stream, ByRange *range)
+{
+	TRANSFER(range->attnum);
+	TRANSFER(range->kind);
+	TRANSFER(range->low);
+	TRANSFER(range->high);
+}
+
+static void
+transfer_slice(Stream *stream, BySlice *slice)
+{
+	TRANSFER_GROUP(transfer_column(stream, &slice->part));
+	TRANSFER(slice->rows);
+	TRANSFER(slice->is_counted);
+	TRANSFER(slice->was_read);
+	TRANSFER(slice->was_reread);
+	TRANSFER(slice->read_from);
+	TRANSFER(slice->read_to);
 }
 
 static void
@@ -270,6 +297,8 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->signature);
 	TRANSFER(table->rent.typical.bytes);
 	TRANSFER(table->staleness.read_for_write_at);
+	TRANSFER(table->slicing.saved_bytes);
+	TRANSFER(table->slicing.bypassed_bytes);
 }
 
 static void
@@ -308,7 +337,8 @@ transfer_database(Stream *stream, ByDatabase *database)
 static void
 write_table(Stream *stream, ByTable *table)
 {
-	TableHeader header = {table->key};
+	TableHeader header = {table->key.database, table->key.relation,
+						  table->key.mapping};
 	int start = stream->data.len;
 
 	/* The endpoints are not saved. */
@@ -323,23 +353,79 @@ write_table(Stream *stream, ByTable *table)
 		TRANSFER_GROUP(transfer_column(stream, column));
 		header.ncolumns++;
 	}
+	if (table->key.is_sliced)
+		TRANSFER(table->nslices);
+	by_foreach_slice(slice, table)
+	{
+		transfer_range(stream, &slice->range);
+		TRANSFER_GROUP(transfer_slice(stream, slice));
+	}
 	header.length = stream->data.len - start - (int32) sizeof(header);
 	memcpy(stream->data.data + start, &header, sizeof(header));
 }
 
+/* Returns how many there are.  With no stream, it only counts them. */
+static int32
+write_tables(Stream *stream, bool sliced)
+{
+	HASH_SEQ_STATUS status;
+	ByTable *table;
+	int32 count = 0;
+
+	hash_seq_init(&status, by_tables);
+	while ((table = hash_seq_search(&status)) != NULL)
+	{
+		if (table->key.is_sliced != sliced)
+			continue;
+		if (stream)
+			write_table(stream, table);
+		count++;
+	}
+	return count;
+}
+
+/* Without all its slices, it is not known which rows the copy has. */
 static void
-read_table(Stream *stream, int *nobjects)
+read_slices(Stream *stream, ByTable *table, int end, int *nobjects)
+{
+	int nslices = 0;
+
+	TRANSFER(nslices);
+	if (*nobjects + nslices > by_max_objects ||
+		hash_get_num_entries(by_slices) + nslices > BY_MAX_ALL_SLICES)
+	{
+		table->copy.filenode = InvalidOid;
+		stream->data.cursor = end;
+		return;
+	}
+	*nobjects += nslices;
+	for (int i = 0; i < nslices; i++)
+	{
+		ByRange range = {0};
+		BySlice *slice;
+
+		transfer_range(stream, &range);
+		slice = by_slice_add(table, &range);
+		TRANSFER_GROUP(transfer_slice(stream, slice));
+	}
+}
+
+static void
+read_table(Stream *stream, bool sliced, int *nobjects)
 {
 	TableHeader header = {0};
 	ByTable *table = NULL;
+	int end;
 
 	TRANSFER(header);
-	if (by_database_find(header.key.database) &&
+	end = stream->data.cursor + header.length;
+	if (by_database_find(header.database) &&
 		*nobjects + header.ncolumns < by_max_objects)
-		table = by_table_add(&header.key);
+		table = by_table_add(&(ByTableKey){header.database, header.relation,
+										   header.mapping, sliced});
 	if (table == NULL)
 	{
-		stream->data.cursor += header.length;
+		stream->data.cursor = end;
 		return;
 	}
 
@@ -353,7 +439,12 @@ read_table(Stream *stream, int *nobjects)
 		TRANSFER(attnum);
 		column = by_column_add(table, (AttrNumber) attnum);
 		TRANSFER_GROUP(transfer_column(stream, column));
-		if (column->in_copy && by_column_state(column) == BY_ABSENT)
+	}
+	if (sliced)
+		read_slices(stream, table, end, nobjects);
+	by_foreach_object(part, table)
+	{
+		if (part->in_copy && by_column_state(part) == BY_ABSENT)
 			by_queue_work(table, BY_WORK_SHRINK);
 	}
 }
@@ -405,14 +496,14 @@ save(int code, Datum arg)
 	Stream *stream = &output;
 	HASH_SEQ_STATUS status;
 	ByDatabase *database;
-	ByTable *table;
+	int32 nsliced = write_tables(NULL, true);
 	pg_crc32c crc;
 
 	if (XLogRecPtrIsInvalid(header.checkpoint))
 		return;
 
 	header.ndatabases = (int32) hash_get_num_entries(by_databases);
-	header.ntables = by_shared->ntables;
+	header.ntables = by_shared->ntables - nsliced;
 	initStringInfo(&stream->data);
 	TRANSFER(header);
 	TRANSFER_GROUP(transfer_clock(stream));
@@ -423,9 +514,10 @@ save(int code, Datum arg)
 		TRANSFER(database->database);
 		TRANSFER_GROUP(transfer_database(stream, database));
 	}
-	hash_seq_init(&status, by_tables);
-	while ((table = hash_seq_search(&status)) != NULL)
-		write_table(stream, table);
+	(void) write_tables(stream, false);
+	if (nsliced > 0)
+		TRANSFER(nsliced);
+	(void) write_tables(stream, true);
 
 	crc = checksum(stream->data.data, stream->data.len);
 	TRANSFER(crc);
@@ -485,6 +577,9 @@ static void
 restore(Stream *stream, const Header *header)
 {
 	int nobjects = 0;
+	int32 nsliced = 0;
+
+	stream->data.len -= sizeof(pg_crc32c);
 
 	TRANSFER_GROUP(transfer_clock(stream));
 	for (int i = 0; i < header->ndatabases; i++)
@@ -498,7 +593,10 @@ restore(Stream *stream, const Header *header)
 			transfer_database(stream, database ? database : &skipped));
 	}
 	for (int i = 0; i < header->ntables; i++)
-		read_table(stream, &nobjects);
+		read_table(stream, false, &nobjects);
+	TRANSFER(nsliced);
+	for (int i = 0; i < nsliced; i++)
+		read_table(stream, true, &nobjects);
 	by_shared->requests = by_cache_clock(by_cache);
 }
 

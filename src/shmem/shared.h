@@ -23,6 +23,7 @@
 
 #include "policy/cache.h"
 #include "policy/ttl.h"
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
 #define BY_ENDPOINT_SLOTS 1024
@@ -32,6 +33,15 @@ typedef struct ByColumnKey
 	ByObjectId table; /* the table's own object */
 	int32 attnum;
 } ByColumnKey;
+
+/* What is known of a column as the key of slices. */
+typedef struct ByKeyFacts
+{
+	ByKeyKind kind; /* as last described */
+	int nslices;
+	bool is_counted;
+	double density; /* rows for each value, once some have been counted */
+} ByKeyFacts;
 
 /* The live side of one of the policy's objects. */
 struct ByColumn
@@ -56,7 +66,35 @@ struct ByColumn
 	bool lacks_index;	/* the remote has one on it that the copy has not */
 	ByFidelity copy_fidelity;
 	uint64 copy_definition; /* a hash of the remote column's definition */
+
+	ByKeyFacts as_key;
+	bool is_slice;
 };
+
+/* The rows of a range, in all the columns that the table's slices have. */
+struct BySlice
+{
+	ByObjectId id; /* the hash key */
+	ByColumn part; /* its attnum is the key's, and it has no widths */
+	ByRange range;
+	uint32 number; /* names it, and is not used again */
+	double rows;   /* once it is priced */
+	bool is_counted;
+	bool is_planned; /* the running transfer will leave it in the copy */
+
+	/* The least range around what bypasses have read of it. */
+	bool was_read;
+	bool was_reread;
+	int64 read_from;
+	int64 read_to;
+};
+
+/* Whether the table's slices pay as a whole; accounts/slice_rent.c. */
+typedef struct BySliceAccount
+{
+	double saved_bytes; /* by hits, less what loads have cost */
+	double bypassed_bytes;
+} BySliceAccount;
 
 /* What loading its objects would cost; accounts/prices.c and pricing.c. */
 typedef struct ByPrice
@@ -175,6 +213,12 @@ struct ByTable
 	ByColumn self;
 	dlist_head columns;
 
+	/* Only if the key says so.  In order of key and range. */
+	dlist_head slices;
+	int nslices;
+	uint32 slices_made;
+	BySliceAccount slicing;
+
 	ByCopy copy; /* published by accounts/transfers.c */
 	ByPrice price;
 	ByRent rent;
@@ -271,27 +315,68 @@ extern ByCache *by_cache;
 extern HTAB *by_databases;
 extern HTAB *by_tables;
 extern HTAB *by_columns;
+extern HTAB *by_slices;
 extern ByColumn **by_objects; /* by ByObjectId */
 
 #define BY_MAX_TABLES (by_max_objects / 4)
+#define BY_MAX_ALL_SLICES (by_max_objects / 8)
 
-/* The body must not remove a column other than the current one. */
-/* NOLINTBEGIN(bugprone-macro-parentheses): "column" is being declared */
-#define by_foreach_column(column, table)                                      \
-	for (ByColumn *column = by_column_after(table, NULL),                     \
-				  *column##_next = NULL;                                      \
-		 (column) && (column##_next = by_column_after(table, column), true);  \
-		 (column) = column##_next)
+/*
+ * Loops over a table's columns, over its slices, and over both.  The body must
+ * remove none but the current one.
+ */
+/* NOLINTBEGIN(bugprone-macro-parentheses): "item" is being declared */
+#define BY_FOREACH(type, after, item, table)                                  \
+	for (type *item = after(table, NULL), *item##_next = NULL;                \
+		 (item) && (item##_next = after(table, item), true);                  \
+		 (item) = item##_next)
 /* NOLINTEND(bugprone-macro-parentheses) */
+#define by_foreach_column(column, table)                                      \
+	BY_FOREACH(ByColumn, by_column_after, column, table)
+#define by_foreach_slice(slice, table)                                        \
+	BY_FOREACH(BySlice, by_slice_after, slice, table)
+#define by_foreach_object(part, table)                                        \
+	BY_FOREACH(ByColumn, by_part_after, part, table)
+
+static inline ByColumn *
+by_next_in(const dlist_head *list, const ByColumn *part)
+{
+	dlist_node *next = part ? part->link.next : list->head.next;
+
+	return next == &list->head ? NULL : dlist_container(ByColumn, link, next);
+}
+
+static inline BySlice *
+by_slice_of(const ByColumn *part)
+{
+	return (BySlice *) ((char *) unconstify(ByColumn *, part) -
+						offsetof(BySlice, part));
+}
 
 static inline ByColumn *
 by_column_after(const ByTable *table, const ByColumn *column)
 {
-	dlist_node *next = column ? column->link.next : table->columns.head.next;
+	return by_next_in(&table->columns, column);
+}
 
-	return next == &table->columns.head
-			   ? NULL
-			   : dlist_container(ByColumn, link, next);
+static inline BySlice *
+by_slice_after(const ByTable *table, const BySlice *slice)
+{
+	const ByColumn *next =
+		by_next_in(&table->slices, slice ? &slice->part : NULL);
+
+	return next ? by_slice_of(next) : NULL;
+}
+
+static inline ByColumn *
+by_part_after(const ByTable *table, const ByColumn *part)
+{
+	ByColumn *next;
+
+	if (part && part->is_slice)
+		return by_next_in(&table->slices, part);
+	next = by_column_after(table, part);
+	return next ? next : by_next_in(&table->slices, NULL);
 }
 
 static inline void

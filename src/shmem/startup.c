@@ -28,6 +28,7 @@ ByCache *by_cache = NULL;
 HTAB *by_databases = NULL;
 HTAB *by_tables = NULL;
 HTAB *by_columns = NULL;
+HTAB *by_slices = NULL;
 ByColumn **by_objects = NULL;
 
 static shmem_request_hook_type next_shmem_request = NULL;
@@ -57,6 +58,8 @@ request_memory(void)
 	RequestAddinShmemSpace(hash_estimate_size(BY_MAX_TABLES, sizeof(ByTable)));
 	RequestAddinShmemSpace(
 		hash_estimate_size(by_max_objects, sizeof(ByColumn)));
+	RequestAddinShmemSpace(
+		hash_estimate_size(BY_MAX_ALL_SLICES, sizeof(BySlice)));
 	RequestNamedLWLockTranche(TRANCHE_NAME, 1);
 }
 
@@ -109,6 +112,8 @@ attach_memory(void)
 							sizeof(ByTableKey), sizeof(ByTable));
 	by_columns = attach_hash("bypass_yield columns", by_max_objects,
 							 sizeof(ByColumnKey), sizeof(ByColumn));
+	by_slices = attach_hash("bypass_yield slices", BY_MAX_ALL_SLICES,
+							sizeof(ByObjectId), sizeof(BySlice));
 	by_journal_attach();
 	by_timing_attach();
 	by_hints_attach();

@@ -18,6 +18,7 @@
 #include "utils/memutils.h"
 #include "utils/syscache.h"
 
+#include "statement/conditions.h"
 #include "statement/session_cache.h"
 #include "store/copy.h"
 
@@ -290,6 +291,20 @@ by_memo_shape(ByMemo *memo, const char *sql, List *tables, const ByPart *part)
 									(int) strlen(pattern), 0);
 	MemoryContextSwitchTo(caller);
 	return add_statement(memo, bucket, pattern, shape)->shape;
+}
+
+/* Of ByRowConditions, for a statement of the shape. */
+List *
+by_memo_conditions(const ByMemo *memo, const ByShape *shape, const char *sql)
+{
+	ByShape *own = unconstify(ByShape *, shape);
+
+	if (!shape->has_conditions)
+	{
+		own->conditions = by_conditions_find(shape, sql, memo->context);
+		own->has_conditions = true;
+	}
+	return shape->conditions;
 }
 
 /*

@@ -49,6 +49,8 @@ extern const ByForeignTable *by_memo_table(ByMemo *memo, Oid relation,
 										   Oid user);
 extern const ByShape *by_memo_shape(ByMemo *memo, const char *sql,
 									List *tables, const ByPart *part);
+extern List *by_memo_conditions(const ByMemo *memo, const ByShape *shape,
+								const char *sql);
 extern ByLocalPlan *by_memo_plan(ByMemo *memo, const ByShape *shape,
 								 const char *sql);
 extern const ByLocalPlan *by_memo_kept_plan(ByMemo *memo, const ByShape *shape,

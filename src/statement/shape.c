@@ -363,6 +363,24 @@ after_quotes(const char *opening)
 	return closing ? closing + 1 : opening + strlen(opening);
 }
 
+static const char *
+after_token(const char *start)
+{
+	const char *next = start + 1;
+
+	if (*start == '"' || *start == '\'')
+		return after_quotes(start);
+	while (continues_name(*start) && continues_name(*next))
+		next++;
+	return next;
+}
+
+static bool
+is_constant(const char *token)
+{
+	return *token == '\'' || isdigit((unsigned char) *token);
+}
+
 /*
  * The SQL with its constants blanked out, at a fraction of the cost of
  * parsing.
@@ -375,17 +393,10 @@ by_shape_pattern(const char *sql)
 
 	for (const char *next = sql; *next != '\0';)
 	{
-		const char *start = next++;
+		const char *start = next;
 
-		if (*start == '"' || *start == '\'')
-			next = after_quotes(start);
-		else if (continues_name(*start))
-		{
-			while (continues_name(*next))
-				next++;
-		}
-
-		if (*start == '\'' || isdigit((unsigned char) *start))
+		next = after_token(start);
+		if (is_constant(start))
 			*out++ = *start == '\'' ? '\'' : '0';
 		else
 		{
@@ -395,6 +406,20 @@ by_shape_pattern(const char *sql)
 	}
 	*out = '\0';
 	return pattern;
+}
+
+/* The offsets of those constants, of which a pattern always has as many. */
+List *
+by_shape_constants(const char *sql)
+{
+	List *offsets = NIL;
+
+	for (const char *next = sql; *next != '\0'; next = after_token(next))
+	{
+		if (is_constant(next))
+			offsets = lappend_int(offsets, (int) (next - sql));
+	}
+	return offsets;
 }
 
 /* NULL unless it is one SELECT. */
@@ -475,6 +500,32 @@ by_shape_of_part(const ByPart *part, List *tables)
 	return shape;
 }
 
+/* Of ByMention, for a statement of this shape. */
+List *
+by_shape_mentions(const ByShape *shape, const RawStmt *statement)
+{
+	List *mentions = NIL;
+	Walk walk = {0};
+	ListCell *cell;
+
+	find_sources(statement, &walk);
+	foreach(cell, walk.sources)
+	{
+		const Source *source = lfirst(cell);
+		ByMention *mention = palloc(sizeof(ByMention));
+
+		/* A part may repeat an expression, and the sublinks in it. */
+		int position =
+			shape->is_part ? source->number - 1 : foreach_current_index(cell);
+
+		mention->range = source->range;
+		mention->need =
+			position_of(&shape->needs, list_nth(shape->tables, position));
+		mentions = lappend(mentions, mention);
+	}
+	return mentions;
+}
+
 /*
  * Makes a statement of this shape read other tables, named in the order of the
  * needs.
@@ -483,21 +534,13 @@ void
 by_shape_redirect(const ByShape *shape, RawStmt *statement, char *schema,
 				  char **names)
 {
-	Walk walk = {0};
 	ListCell *cell;
 
-	find_sources(statement, &walk);
-	foreach(cell, walk.sources)
+	foreach(cell, by_shape_mentions(shape, statement))
 	{
-		const Source *source = lfirst(cell);
-		RangeVar *range = source->range;
+		const ByMention *mention = lfirst(cell);
 
-		/* A part may repeat an expression, and the sublinks in it. */
-		int position =
-			shape->is_part ? source->number - 1 : foreach_current_index(cell);
-
-		range->schemaname = schema;
-		range->relname = names[position_of(&shape->needs,
-										   list_nth(shape->tables, position))];
+		mention->range->schemaname = schema;
+		mention->range->relname = names[mention->need];
 	}
 }

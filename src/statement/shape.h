@@ -22,12 +22,25 @@ typedef struct ByShape
 	ByCause refusal;
 	ByNeeds needs; /* has the first table even if the scan is refused */
 	int description_bytes; /* of the result's row description on the wire */
+
+	/* See conditions.h; found when they are first needed. */
+	bool has_conditions;
+	List *conditions;
 } ByShape;
 
+/* One place where a statement names a table. */
+typedef struct ByMention
+{
+	RangeVar *range;
+	int need; /* a position in the shape's needs */
+} ByMention;
+
 extern char *by_shape_pattern(const char *sql);
+extern List *by_shape_constants(const char *sql);
 extern RawStmt *by_shape_parse(const char *sql);
 extern ByShape *by_shape_analyze(const RawStmt *statement, List *tables);
 extern ByShape *by_shape_of_part(const ByPart *part, List *tables);
+extern List *by_shape_mentions(const ByShape *shape, const RawStmt *statement);
 extern void by_shape_redirect(const ByShape *shape, RawStmt *statement,
 							  char *schema, char **names);
 

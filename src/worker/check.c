@@ -26,7 +26,7 @@
 /* One message, and so one round trip and one transaction. */
 static void
 run_check(ByConnection *connection, const ByForeignTable *foreign,
-		  const ByCopy *copy, List *column_names, ByCheckResult *result)
+		  const ByCopy *copy, const ByCheckScope *scope, ByCheckResult *result)
 {
 	const PGresult *reply;
 	StringInfoData sql;
@@ -42,7 +42,7 @@ run_check(ByConnection *connection, const ByForeignTable *foreign,
 		&sql,
 		"SET LOCAL jit=off;SET LOCAL max_parallel_workers_per_gather=0;SET LOCAL lock_timeout='" LOCK_TIMEOUT
 		"';%s",
-		by_check_sql(foreign, copy, column_names, BY_TRY_CONTENT));
+		by_check_sql(foreign, copy, scope, BY_TRY_CONTENT));
 
 	connection->patience_ms = (int64) (CHECK_PATIENCE * copy->scan_ms);
 	by_connection_command(connection, sql.data);
@@ -59,10 +59,10 @@ void
 by_job_check(ByJob *job, const ByForeignTable *foreign)
 {
 	ByCheckReport report = {foreign};
-	List *column_names;
+	ByCheckScope scope;
 	ByCopy copy;
 
-	if (!by_worker_check_plan(&job->ticket, foreign, &copy, &column_names))
+	if (!by_worker_check_plan(&job->ticket, foreign, &copy, &scope))
 		return;
 
 	job->ticket.is_loading = false;
@@ -70,7 +70,7 @@ by_job_check(ByJob *job, const ByForeignTable *foreign)
 	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
 	report.copy = by_copy_version(&copy);
 	job->ticket.checked_copy = copy.relation;
-	run_check(job->connection, foreign, &copy, column_names, &report.result);
+	run_check(job->connection, foreign, &copy, &scope, &report.result);
 	job->ticket.checked_copy = InvalidOid;
 
 	report.bytes = by_job_take_bytes(job);

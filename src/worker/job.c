@@ -10,6 +10,7 @@
 #include "utils/timestamp.h"
 
 #include "accounts/pricing.h"
+#include "remote/count.h"
 #include "worker/job.h"
 #include "worker/process.h"
 
@@ -75,7 +76,7 @@ by_job_found(const ByRemoteColumn *column)
 		column->attnum,		column->fidelity,
 		column->indexed,	column->type.class == BY_TYPE_OPAQUE,
 		column->definition, column->disk_width,
-		column->wire_width};
+		column->wire_width, column->key_kind};
 }
 
 ByFoundColumn *
@@ -110,6 +111,20 @@ by_job_describe(ByJob *job, List *attnums)
 				errmsg_internal("%s", by_reason_text(&refusal)));
 	by_process_commit();
 	return description;
+}
+
+/* After the description.  False if the load that it is for is called off. */
+bool
+by_job_count_slices(const ByJob *job, bool for_load)
+{
+	List *counts = job->ticket.key.is_sliced
+					   ? by_slices_to_count(&job->ticket, for_load)
+					   : NIL;
+
+	if (counts == NIL)
+		return true;
+	by_remote_count(job->connection, job->foreign, counts);
+	return by_slices_counted(&job->ticket, counts);
 }
 
 void

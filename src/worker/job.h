@@ -25,6 +25,7 @@ extern int64 by_job_take_bytes(const ByJob *job);
 extern ByDescription *by_job_describe(ByJob *job, List *attnums);
 extern ByFoundColumn by_job_found(const ByRemoteColumn *column);
 extern ByFoundColumn *by_job_all_found(const ByDescription *description);
+extern bool by_job_count_slices(const ByJob *job, bool for_load);
 pg_noreturn extern void by_job_too_large(const ByJob *job);
 
 extern void by_job_price(ByJob *job);

@@ -19,6 +19,7 @@
 #include "utils/wait_event.h"
 
 #include "accounts/requests.h"
+#include "shmem/lookup.h"
 #include "worker/job.h"
 #include "worker/process.h"
 
@@ -48,8 +49,7 @@ read_catalogs(void)
 {
 	by_process_begin();
 	job.foreign = OidIsValid(by_extension_schema())
-					  ? by_foreign_table_read(job.ticket.key.relation,
-											  job.ticket.key.mapping)
+					  ? by_table_key_read(&job.ticket.key)
 					  : NULL;
 	job.needs_password =
 		job.foreign &&

@@ -24,6 +24,7 @@ by_job_price(ByJob *job)
 	by_ticket_enter_phase(&job->ticket, BY_PHASE_PRICING);
 	description = by_job_describe(job, attnums);
 	rows = by_remote_sample(job->connection, description, row_limit);
+	(void) by_job_count_slices(job, false);
 	by_remote_end(job->connection);
 	by_pricing_sampled(&job->ticket, by_job_all_found(description),
 					   description->ncolumns, rows);
