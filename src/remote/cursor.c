@@ -186,9 +186,10 @@ pay_for_bandwidth(const ByCursor *cursor, int64 bytes)
 double
 by_cursor_read(const ByCursor *cursor)
 {
-	int64 wanted_rows = by_cursor_time_limit_ms(cursor->limits) > 0
-							? 1
-							: cursor->expected_rows + 1;
+	int64 wanted_rows =
+		cursor->is_single || by_cursor_time_limit_ms(cursor->limits) > 0
+			? 1
+			: cursor->expected_rows + 1;
 	double remote_ms = 0;
 	StringInfoData sql;
 
@@ -204,8 +205,16 @@ by_cursor_read(const ByCursor *cursor)
 
 		remote_ms += batch.rows > 0 ? batch.remote_ms : batch.busy_ms;
 		pay_for_bandwidth(cursor, batch.bytes);
-		if (batch.rows < batch.rows_asked)
+		if (cursor->is_single || batch.rows < batch.rows_asked)
 			return remote_ms;
 		wanted_rows = next_batch_rows(cursor, &batch);
 	}
+}
+
+/* An "on_row" that gathers the first field in a StringInfo. */
+void
+by_cursor_append_bytes(void *string, const PGresult *result, int row)
+{
+	appendBinaryStringInfo(string, PQgetvalue(result, row, 0),
+						   PQgetlength(result, row, 0));
 }

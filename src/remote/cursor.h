@@ -27,7 +27,8 @@ typedef struct ByCursor
 	int nfields;
 	int64 max_row_bytes;
 	int64 expected_rows;
-	bool is_timed; /* which adds a field to each row */
+	bool is_single; /* the query has just one row */
+	bool is_timed;	/* which adds a field to each row */
 
 	/* The fields are binary.  May raise an error to stop. */
 	void (*on_row)(void *arg, const PGresult *result, int row);
@@ -37,6 +38,8 @@ typedef struct ByCursor
 extern int64 by_cursor_fetch_bytes(const ByRemoteLimits *limits);
 extern int by_cursor_time_limit_ms(const ByRemoteLimits *limits);
 extern double by_cursor_read(const ByCursor *cursor);
+extern void by_cursor_append_bytes(void *string, const PGresult *result,
+								   int row);
 
 /* For the pq_getmsg functions.  A NULL is empty. */
 static inline StringInfoData

@@ -36,6 +36,7 @@ enum
 	TABLE_KIND,
 	TABLE_ROW_SECURITY,
 	TABLE_MEMBERS,
+	TABLE_FILENODES,
 	TABLE_MAX_BLOCKS,
 	TABLE_TOTAL_BLOCKS,
 	TABLE_HAS_FOREIGN_MEMBER,
@@ -56,6 +57,9 @@ enum
 	LOAD_WORK_MEM,
 	LOAD_SNAPSHOT,
 	LOAD_DEFINITION_HASH,
+	LOAD_EPOCH,
+	LOAD_XMIN,
+	LOAD_XMAX,
 	LOAD_NFIELDS
 };
 
@@ -101,6 +105,18 @@ integer_at(const PGresult *result, int field)
 	return strtoi64(PQgetvalue(result, 0, field), NULL, 10);
 }
 
+/* Of an array. */
+static List *
+oids_at(const PGresult *result, int field)
+{
+	char *text = PQgetvalue(result, 0, field);
+	List *oids = NIL;
+
+	while (*text == '{' || *text == ',')
+		oids = lappend_oid(oids, (Oid) strtoul(text + 1, &text, 10));
+	return oids;
+}
+
 static const PGresult *
 query_one_row(ByConnection *connection, const char *sql, int nfields)
 {
@@ -115,7 +131,7 @@ static char *
 table_sql(const ByForeignTable *foreign)
 {
 	return psprintf(
-		"SELECT min(t),min(relkind::text)FILTER(WHERE o=t),bool_or(o=t AND relrowsecurity)r,array_agg(o)m,max(b),sum(b),"
+		"SELECT min(t),min(relkind::text)FILTER(WHERE o=t),bool_or(o=t AND relrowsecurity)r,array_agg(o)m,array_agg(relfilenode)f,max(b),sum(b),"
 		"bool_or(relkind IN('f','S'))f,bool_and(relkind<>'v'AND relam IN(0,2)AND o>16383)h,bool_and(relpersistence='p')l,"
 		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o))w,has_table_privilege(min(t),'SELECT')p,"
 		"current_setting('bytea_output')s,current_setting('lc_monetary')s,current_setting('DateStyle')s"
@@ -228,6 +244,8 @@ describe_table(ByConnection *connection, ByDescription *description)
 	description->is_view = kind == RELKIND_VIEW;
 	if (strchr(members, ',') || kind == RELKIND_PARTITIONED_TABLE)
 		description->members = quote_literal_cstr(members);
+	description->member_oids = oids_at(result, TABLE_MEMBERS);
+	description->filenodes = oids_at(result, TABLE_FILENODES);
 	description->max_blocks = integer_at(result, TABLE_MAX_BLOCKS);
 	description->total_blocks = integer_at(result, TABLE_TOTAL_BLOCKS);
 	if (is_true(result, TABLE_HAS_FOREIGN_MEMBER))
@@ -487,12 +505,34 @@ by_remote_describe_for_load(ByConnection *connection,
 	by_sql_snapshot(&sql);
 	appendStringInfoString(&sql, "s,");
 	by_sql_definition_hash(&sql, description->foreign);
-	appendStringInfoChar(&sql, 'd');
+	appendStringInfo(
+		&sql,
+		"d,hashtextextended(concat(pg_postmaster_start_time()%s),0)e,pg_snapshot_xmin(c)x,pg_snapshot_xmax(c)x FROM pg_current_snapshot()c",
+		by_sql_crash_witness(description->server_version));
 
 	result = query_one_row(connection, sql.data, LOAD_NFIELDS);
 	description->limits = read_limits(connection);
 	description->fingerprint.snapshot = integer_at(result, LOAD_SNAPSHOT);
 	description->fingerprint.columns =
 		integer_at(result, LOAD_DEFINITION_HASH);
+	description->horizon = (ByHorizon){integer_at(result, LOAD_EPOCH),
+									   integer_at(result, LOAD_XMIN)};
+	description->xmax = integer_at(result, LOAD_XMAX);
 	describe_catalog_dependence(connection, description);
+}
+
+/* Might its rows come in an order that their reader counts on? */
+bool
+by_remote_is_sorted_view(ByConnection *connection,
+						 const ByDescription *description)
+{
+	return description->is_view &&
+		   is_true(
+			   query_one_row(
+				   connection,
+				   psprintf(
+					   "SELECT bool_or(pg_get_viewdef(o)~'ORDER BY')FROM unnest(%s)o",
+					   by_sql_indexed_tables(description)),
+				   1),
+			   0);
 }

@@ -18,6 +18,8 @@ extern ByDescription *by_remote_describe(ByConnection *connection,
 										 List *attnums);
 extern void by_remote_describe_for_load(ByConnection *connection,
 										ByDescription *description);
+extern bool by_remote_is_sorted_view(ByConnection *connection,
+									 const ByDescription *description);
 extern void by_remote_expect_no_rewrite(ByConnection *connection,
 										const ByDescription *description);
 

@@ -8,10 +8,12 @@
 #ifndef BY_REMOTE_DESCRIPTION_H
 #define BY_REMOTE_DESCRIPTION_H
 
+#include "compat.h"
 #include "remote/cursor.h"
 #include "remote/types.h"
 #include "shmem/ranges.h"
 #include "shmem/records.h"
+#include "store/manifest.h"
 
 typedef struct ByRemoteColumn
 {
@@ -47,7 +49,9 @@ typedef struct ByDescription
 	bool is_view;
 	bool is_heap;  /* all its rows are in its members' blocks */
 	char *members; /* an array literal of OIDs; NULL if it has no children */
-	int64 max_blocks; /* of any one member */
+	List *member_oids; /* with the table's own */
+	List *filenodes;   /* of each */
+	int64 max_blocks;  /* of any one member */
 	int64 total_blocks;
 	int ncolumns;
 	ByRemoteColumn *columns;
@@ -55,6 +59,8 @@ typedef struct ByDescription
 	/* Only for a load. */
 	ByFingerprint fingerprint; /* but for the rows and content */
 	ByRemoteLimits limits;
+	ByHorizon horizon;
+	uint64 xmax; /* of the snapshot */
 } ByDescription;
 
 static inline void
@@ -72,6 +78,18 @@ static inline bool
 by_depends_on_catalogs(const ByRemoteColumn *column)
 {
 	return column->type.class == BY_TYPE_OPAQUE || column->is_virtual;
+}
+
+/*
+ * One snapshot gives one answer, unless a row security policy is not as stable
+ * as it claims.
+ */
+pg_noreturn static inline void
+by_report_unstable_snapshot(const ByDescription *description)
+{
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("remote table %s changed within one snapshot",
+				   description->foreign->remote_name));
 }
 
 #endif /* BY_REMOTE_DESCRIPTION_H */

@@ -4,9 +4,9 @@
  *	  The tables that hold the copies.
  *
  * A copy is an unlogged table in the extension's schema, and a member of
- * the extension.  It is written once, in the transaction that creates it.
- * It is made without utility statements, so that no event trigger or default
- * privilege applies to it.
+ * the extension.  It is filled in the transaction that creates it, and
+ * after that only deltas change it.  It is made without utility statements, so
+ *that no event trigger or default privilege applies to it.
  *
  *-------------------------------------------------------------------------
  */
@@ -61,7 +61,8 @@ describe_columns(int ncolumns, const ByCopyColumn *columns)
 }
 
 /*
- * A copy never has dead rows, and autovacuum's lock would only delay its drop.
+ * A copy is rewritten before it has many dead rows, and autovacuum's lock
+ * would only delay its drop.
  */
 static Datum
 storage_options(void)
@@ -186,7 +187,7 @@ by_copy_parts(const ByCopy *copy)
 
 /*
  * Is the copy, which the caller has locked, as it was built?  Recovery empties
- * it.  TRUNCATE and VACUUM FULL give it a new file, and the latter may reorder
+ * it.  TRUNCATE and VACUUM FULL give it a new file, and the latter moves
  * its rows.  DROP COLLATION takes a column.
  */
 bool

@@ -35,6 +35,9 @@
 #define MIN_STATISTICS_TARGET 10
 #define SAMPLED_SHARE 8
 
+/* With none to spare, a few scattered changes would split most pages. */
+#define BTREE_FILLFACTOR 98
+
 #define UNIQUE "UNIQUE "
 
 typedef struct Indexing
@@ -142,10 +145,9 @@ adapt_definition(Oid copy, const IndexStmt *remote)
 	index->unique = remote->unique && list_length(index->indexParams) ==
 										  list_length(remote->indexParams);
 
-	/* No row will ever be added. */
 	if (strcmp(index->accessMethod, "btree") == 0)
-		index->options = list_make1(
-			makeDefElem("fillfactor", (Node *) makeInteger(100), -1));
+		index->options = list_make1(makeDefElem(
+			"fillfactor", (Node *) makeInteger(BTREE_FILLFACTOR), -1));
 	return index;
 }
 

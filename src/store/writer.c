@@ -1,19 +1,22 @@
 /*-------------------------------------------------------------------------
  *
  * writer.c
- *	  Fills a new copy with frozen rows.
+ *	  Adds rows to a copy.
  *
- * Frozen rows are visible to every snapshot, however old.  They are stored in
- * the order given, which is what lines them up with the chunks.
+ * Those of a new copy are frozen, and so visible to every snapshot, however
+ * old.  Those of a delta are ordinary, and get their index entries at once.
+ * Either are stored in the order given, which a view's rows must keep.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "access/heapam.h"
 #include "access/htup_details.h"
 #include "access/xact.h"
-#include "executor/tuptable.h"
+#include "catalog/index.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
@@ -23,16 +26,17 @@
 #define BATCH_ROWS 256
 #define BATCH_BYTES (256 * 1024L)
 
-/* The free space map would put a short row on an earlier page. */
-#define INSERT_OPTIONS (TABLE_INSERT_FROZEN | TABLE_INSERT_SKIP_FSM)
-
 struct ByWriter
 {
 	Relation copy;
 	const int *places;
 	Datum *values;
 	bool *nulls;
+	int options;
 	BulkInsertState bulk;
+	EState *estate;
+	ResultRelInfo *target; /* for the indexes */
+	ByMapWriter tids;
 	MemoryContext batch_context;
 	int nrows;
 	Size batch_bytes;
@@ -59,6 +63,16 @@ by_writer_begin(Relation copy, const int *places, double expected_bytes)
 		writer->slots[i] =
 			MakeSingleTupleTableSlot(RelationGetDescr(copy), &TTSOpsHeapTuple);
 
+	/* The free space map would put a short row on an earlier page. */
+	writer->options = TABLE_INSERT_SKIP_FSM;
+	if (copy->rd_createSubid != InvalidSubTransactionId)
+		writer->options |= TABLE_INSERT_FROZEN;
+
+	writer->estate = CreateExecutorState();
+	writer->target = makeNode(ResultRelInfo);
+	InitResultRelInfo(writer->target, copy, 0, NULL, 0);
+	ExecOpenIndices(writer->target, false);
+
 	/*
 	 * A large copy must not flush the shared buffers.  A small one is better
 	 * left in them, and bulk extension would pad it with empty pages.
@@ -68,18 +82,53 @@ by_writer_begin(Relation copy, const int *places, double expected_bytes)
 	return writer;
 }
 
+/*
+ * The row is passed off as an update that has left its keys alone, as most
+ * are.  A full page then looks for dead entries before it splits.
+ */
+static void
+insert_into_index(const ByWriter *writer, int number, TupleTableSlot *slot)
+{
+	IndexInfo *info = writer->target->ri_IndexRelationInfo[number];
+	Datum values[INDEX_MAX_KEYS];
+	bool nulls[INDEX_MAX_KEYS];
+
+	GetPerTupleExprContext(writer->estate)->ecxt_scantuple = slot;
+	if (info->ii_PredicateState == NULL)
+		info->ii_PredicateState =
+			ExecPrepareQual(info->ii_Predicate, writer->estate);
+	if (!ExecQual(info->ii_PredicateState,
+				  GetPerTupleExprContext(writer->estate)))
+		return;
+	FormIndexDatum(info, slot, writer->estate, values, nulls);
+	(void) index_insert(writer->target->ri_IndexRelationDescs[number], values,
+						nulls, &slot->tts_tid, writer->copy,
+						info->ii_Unique ? UNIQUE_CHECK_YES : UNIQUE_CHECK_NO,
+						true, info);
+}
+
 static void
 flush(ByWriter *writer)
 {
 	MemoryContext caller = MemoryContextSwitchTo(writer->batch_context);
 
 	table_multi_insert(writer->copy, writer->slots, writer->nrows,
-					   GetCurrentCommandId(true), INSERT_OPTIONS,
+					   GetCurrentCommandId(true), writer->options,
 					   writer->bulk);
+	for (int index = 0; index < writer->target->ri_NumIndices; index++)
+	{
+		for (int i = 0; i < writer->nrows; i++)
+			insert_into_index(writer, index, writer->slots[i]);
+	}
 	MemoryContextSwitchTo(caller);
 
 	for (int i = 0; i < writer->nrows; i++)
+	{
+		by_map_add(&writer->tids, writer->tids.rows + 1,
+				   itemptr_encode(&writer->slots[i]->tts_tid));
 		ExecClearTuple(writer->slots[i]);
+	}
+	ResetPerTupleExprContext(writer->estate);
 	MemoryContextReset(writer->batch_context);
 	writer->nrows = 0;
 	writer->batch_bytes = 0;
@@ -108,7 +157,8 @@ by_writer_add(ByWriter *writer, const Datum *values, const bool *nulls)
 		flush(writer);
 }
 
-void
+/* Returns the TIDs of the rows, in the order in which they came. */
+ByRowMap
 by_writer_end(ByWriter *writer)
 {
 	if (writer->nrows > 0)
@@ -117,7 +167,10 @@ by_writer_end(ByWriter *writer)
 		ExecDropSingleTupleTableSlot(writer->slots[i]);
 	if (writer->bulk)
 		FreeBulkInsertState(writer->bulk);
-	table_finish_bulk_insert(writer->copy, INSERT_OPTIONS);
+	table_finish_bulk_insert(writer->copy, writer->options);
+	ExecCloseIndices(writer->target);
+	FreeExecutorState(writer->estate);
 	MemoryContextDelete(writer->batch_context);
 	CommandCounterIncrement();
+	return by_map_finish(&writer->tids);
 }

@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * writer.h
- *	  Fills a new copy with frozen rows.
+ *	  Adds rows to a copy.
  *
  *-------------------------------------------------------------------------
  */
@@ -10,12 +10,14 @@
 
 #include "utils/relcache.h"
 
+#include "store/row_map.h"
+
 typedef struct ByWriter ByWriter;
 
 extern ByWriter *by_writer_begin(Relation copy, const int *places,
 								 double expected_bytes);
 extern void by_writer_add(ByWriter *writer, const Datum *values,
 						  const bool *nulls);
-extern void by_writer_end(ByWriter *writer);
+extern ByRowMap by_writer_end(ByWriter *writer);
 
 #endif /* BY_STORE_WRITER_H */

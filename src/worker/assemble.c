@@ -3,22 +3,20 @@
  * assemble.c
  *	  Builds a copy from an older one and from what was fetched.
  *
- * All three sources are in chunk order, so they line up without a key.
+ * What was fetched is in the order of the manifest, so it lines up with the
+ *old rows without a key.
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
 #include "access/table.h"
-#include "access/tableam.h"
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/snapmgr.h"
-#include "utils/timestamp.h"
 
 #include "accounts/transfers.h"
-#include "remote/chunks.h"
+#include "store/reader.h"
 #include "store/tuning.h"
 #include "store/writer.h"
 #include "worker/assemble.h"
@@ -29,21 +27,21 @@
 /* Building a larger copy takes too long to keep a remote connection for. */
 #define QUICK_BUILD_BYTES (16 * 1024 * 1024.0)
 
-/* Reads the old copy forward. */
-typedef struct OldRows
-{
-	Relation rel; /* NULL if no column is kept */
-	TableScanDesc scan;
-	TupleTableSlot *slot;
-	int64 next_row;
-	AttrNumber *attnums; /* of each kept column */
-} OldRows;
-
 typedef struct Row
 {
 	Datum *values;
 	bool *nulls;
 } Row;
+
+/* Where the rows come from. */
+typedef struct Sources
+{
+	const ByAssembly *assembly;
+	ByReader old;		 /* all zeros if no value is taken from it */
+	AttrNumber *attnums; /* in the old copy, of each kept column */
+	Row added;
+	Row row;
+} Sources;
 
 /* False if the copy cannot be built on.  Needs a transaction. */
 bool
@@ -53,62 +51,6 @@ by_assembly_read_old(const ByCopy *old, ByManifest *manifest)
 		   by_copy_is_intact(old) && by_manifest_read(old->relation, manifest);
 }
 
-static void
-report_lost_copy(void)
-{
-	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("the copy that was being extended is locked or gone"));
-}
-
-static OldRows
-open_old_rows(const ByAssembly *assembly)
-{
-	OldRows old = {.attnums =
-					   palloc0(assembly->ncolumns * sizeof(AttrNumber))};
-
-	if (memchr(assembly->kept, true, assembly->ncolumns) == NULL)
-		return old;
-	if (!by_copy_lock(&assembly->old) || !by_copy_is_intact(&assembly->old))
-		report_lost_copy();
-
-	for (int i = 0; i < assembly->ncolumns; i++)
-	{
-		old.attnums[i] =
-			get_attnum(assembly->old.relation, assembly->columns[i].name);
-		if (assembly->kept[i] && old.attnums[i] <= 0)
-			report_lost_copy();
-	}
-	old.rel = table_open(assembly->old.relation, NoLock);
-	old.slot = table_slot_create(old.rel, NULL);
-
-	/* A synchronized scan could start in the middle. */
-	old.scan = table_beginscan_strat(old.rel, GetActiveSnapshot(), 0, NULL,
-									 true, false);
-	return old;
-}
-
-static void
-seek_old_row(OldRows *old, int64 row)
-{
-	for (; old->next_row <= row; old->next_row++)
-	{
-		if (!table_scan_getnextslot(old->scan, ForwardScanDirection,
-									old->slot))
-			report_lost_copy();
-	}
-	slot_getallattrs(old->slot);
-}
-
-static void
-close_old_rows(const OldRows *old)
-{
-	if (old->rel == NULL)
-		return;
-	ExecDropSingleTupleTableSlot(old->slot);
-	table_endscan(old->scan);
-	table_close(old->rel, NoLock);
-}
-
 static Row
 make_row(int ncolumns)
 {
@@ -116,20 +58,55 @@ make_row(int ncolumns)
 				 palloc(ncolumns * sizeof(bool))};
 }
 
-static void
-join_row(const ByAssembly *assembly, const OldRows *old, const Row *added,
-		 const Row *row)
+static AttrNumber
+attnum_of(Oid copy, const ByCopyColumn *column)
 {
+	AttrNumber attnum = get_attnum(copy, column->name);
+
+	if (attnum <= 0)
+		by_report_lost_copy();
+	return attnum;
+}
+
+static Sources
+open_sources(const ByAssembly *assembly, bool reads_old)
+{
+	Sources sources = {.assembly = assembly,
+					   .attnums =
+						   palloc0(assembly->ncolumns * sizeof(AttrNumber)),
+					   .added = make_row(assembly->ncolumns),
+					   .row = make_row(assembly->ncolumns)};
+
+	if (!reads_old || memchr(assembly->kept, true, assembly->ncolumns) == NULL)
+		return sources;
+	sources.old = by_reader_begin(&assembly->old);
+	for (int i = 0; i < assembly->ncolumns; i++)
+	{
+		if (assembly->kept[i])
+			sources.attnums[i] =
+				attnum_of(assembly->old.relation, &assembly->columns[i]);
+	}
+	return sources;
+}
+
+static void
+join_row(Sources *sources, int64 tid)
+{
+	const ByAssembly *assembly = sources->assembly;
+	const Row *added = &sources->added;
+	const Row *row = &sources->row;
 	int next_added = 0;
 
+	if (sources->old.copy)
+		by_reader_fetch(&sources->old, tid);
 	if (assembly->new_columns)
 		by_feed_read(assembly->new_columns, added->values, added->nulls);
 	for (int i = 0; i < assembly->ncolumns; i++)
 	{
-		if (assembly->kept[i] && old->slot)
+		if (assembly->kept[i] && sources->old.copy)
 		{
-			row->values[i] = old->slot->tts_values[old->attnums[i] - 1];
-			row->nulls[i] = old->slot->tts_isnull[old->attnums[i] - 1];
+			row->values[i] = sources->old.values[sources->attnums[i] - 1];
+			row->nulls[i] = sources->old.nulls[sources->attnums[i] - 1];
 		}
 		else
 		{
@@ -140,52 +117,70 @@ join_row(const ByAssembly *assembly, const OldRows *old, const Row *added,
 }
 
 static void
+read_row(Sources *sources, int64 tid, MemoryContext row_context)
+{
+	MemoryContext caller = MemoryContextSwitchTo(row_context);
+
+	if (tid != BY_NO_TID)
+		join_row(sources, tid);
+	else if (sources->assembly->new_rows)
+		by_feed_read(sources->assembly->new_rows, sources->row.values,
+					 sources->row.nulls);
+	MemoryContextSwitchTo(caller);
+}
+
+static ByWriter *
+begin_writing(const ByAssembly *assembly, Relation copy, double expected_bytes)
+{
+	int *places = palloc(assembly->ncolumns * sizeof(int));
+
+	for (int i = 0; i < assembly->ncolumns; i++)
+		places[i] =
+			attnum_of(RelationGetRelid(copy), &assembly->columns[i]) - 1;
+	return by_writer_begin(copy, places, expected_bytes);
+}
+
+static void
 report_rows(const ByJob *job, int64 rows)
 {
 	CHECK_FOR_INTERRUPTS();
 	by_transfer_rows_written(&job->ticket, rows);
 }
 
-static int64
-write_rows(const ByJob *job, const ByAssembly *assembly, Relation copy,
-		   const int *places)
+/*
+ * Writes the rows that the relation lacks, which is all unless it is the old
+ * copy.  Returns their TIDs.
+ */
+ByRowMap
+by_assembly_write(const ByJob *job, const ByAssembly *assembly, Relation copy)
 {
-	MemoryContext context = CurrentMemoryContext;
 	MemoryContext row_context = AllocSetContextCreate(
-		context, "bypass_yield row", ALLOCSET_DEFAULT_SIZES);
-	ByWriter *writer = by_writer_begin(copy, places, assembly->expected_bytes);
-	OldRows old = open_old_rows(assembly);
-	Row row = make_row(assembly->ncolumns);
-	Row added = make_row(assembly->ncolumns);
+		CurrentMemoryContext, "bypass_yield row", ALLOCSET_DEFAULT_SIZES);
+	bool is_new = RelationGetRelid(copy) != assembly->old.relation;
+	ByWriter *writer =
+		begin_writing(assembly, copy, is_new ? assembly->expected_bytes : 0);
+	Sources sources = open_sources(assembly, is_new);
 	int64 written = 0;
 
-	for (int chunk = 0; chunk < assembly->manifest.nchunks; chunk++)
+	for (int i = 0; i < assembly->manifest.nchunks; i++)
 	{
-		int64 first_row = assembly->first_rows[chunk];
+		ByMapReader row = {assembly->manifest.chunks[i].map};
 
-		for (int64 i = 0; i < assembly->manifest.chunks[chunk].rows;
-			 i++, written++)
+		while (by_map_next(&row))
 		{
-			if (written % PROGRESS_ROWS == 0)
-				report_rows(job, written);
-			if (first_row != BY_CHUNK_IS_NEW && old.rel)
-				seek_old_row(&old, first_row + i);
-
-			MemoryContextSwitchTo(row_context);
-			if (first_row != BY_CHUNK_IS_NEW)
-				join_row(assembly, &old, &added, &row);
-			else if (assembly->new_rows)
-				by_feed_read(assembly->new_rows, row.values, row.nulls);
-			MemoryContextSwitchTo(context);
-
-			by_writer_add(writer, row.values, row.nulls);
+			if (!is_new && row.tid != BY_NO_TID)
+				continue;
+			if (written++ % PROGRESS_ROWS == 0)
+				report_rows(job, written - 1);
+			read_row(&sources, row.tid, row_context);
+			by_writer_add(writer, sources.row.values, sources.row.nulls);
 			MemoryContextReset(row_context);
 		}
 	}
-	by_writer_end(writer);
-	close_old_rows(&old);
+	if (sources.old.copy)
+		by_reader_end(&sources.old);
 	report_rows(job, written);
-	return written;
+	return by_writer_end(writer);
 }
 
 static int
@@ -201,25 +196,23 @@ padding_rank(const ByCopyColumn *column)
 
 /*
  * Columns are found by name, so they can be stored in the order that needs no
- * padding and is quickest to read.  Returns each one's place in the copy.
+ * padding and is quickest to read.
  */
-static int *
-lay_out(const ByAssembly *assembly, ByCopyColumn *stored)
+static ByCopyColumn *
+lay_out(const ByAssembly *assembly)
 {
-	int *places = palloc(assembly->ncolumns * sizeof(int));
+	ByCopyColumn *stored = palloc(assembly->ncolumns * sizeof(ByCopyColumn));
 	int place = 0;
 
 	for (int rank = MAXIMUM_ALIGNOF; rank >= 0; rank--)
 	{
 		for (int i = 0; i < assembly->ncolumns; i++)
 		{
-			if (padding_rank(&assembly->columns[i]) != rank)
-				continue;
-			places[i] = place;
-			stored[place++] = assembly->columns[i];
+			if (padding_rank(&assembly->columns[i]) == rank)
+				stored[place++] = assembly->columns[i];
 		}
 	}
-	return places;
+	return stored;
 }
 
 /*
@@ -229,13 +222,11 @@ lay_out(const ByAssembly *assembly, ByCopyColumn *stored)
 void
 by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 {
-	ByCopyColumn *stored = palloc(assembly->ncolumns * sizeof(ByCopyColumn));
-	TimestampTz started_at = GetCurrentTimestamp();
-	const int *places;
+	ByManifest manifest = assembly->manifest;
 	List *unindexed;
 	uint64 serial;
 	Relation rel;
-	int64 rows;
+	ByRowMap tids;
 
 	if (assembly->expected_bytes > QUICK_BUILD_BYTES)
 		by_connection_close(job->connection);
@@ -243,23 +234,24 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 	serial = by_transfer_writing_began(&job->ticket);
 
 	by_process_begin();
-	places = lay_out(assembly, stored);
 	rel = by_copy_create(job->ticket.key.relation, serial, assembly->ncolumns,
-						 stored);
+						 lay_out(assembly));
 	copy->relation = RelationGetRelid(rel);
 	copy->filenode = rel->rd_rel->relfilenode;
-	rows = write_rows(job, assembly, rel, places);
+	copy->latest_delta = InvalidFullTransactionId;
+	tids = by_assembly_write(job, assembly, rel);
 	table_close(rel, NoLock);
 
 	by_ticket_enter_phase(&job->ticket, BY_PHASE_INDEXING);
-	unindexed = by_tune_indexes(copy->relation, assembly->manifest.indexes,
+	unindexed = by_tune_indexes(copy->relation, manifest.indexes,
 								copy->traits.default_collation);
-	by_tune_statistics(copy->relation, rows);
-	by_manifest_write(copy->relation, &assembly->manifest);
-	copy->nindexes = list_length(assembly->manifest.indexes);
+	by_tune_statistics(copy->relation, tids.rows);
+	copy->nindexes = list_length(manifest.indexes);
 	copy->size_bytes = by_copy_size_bytes(copy->relation);
 
-	copy->build_ms = (double) (GetCurrentTimestamp() - started_at) / 1000;
+	manifest.wear = (ByWear){tids.rows, copy->size_bytes};
+	by_manifest_place_rows(&manifest, tids, true);
+	by_manifest_write(copy->relation, &manifest);
 
 	by_transfer_copy_built(&job->ticket, job->foreign, copy->relation,
 						   unindexed);

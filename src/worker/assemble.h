@@ -10,6 +10,7 @@
 
 #include "remote/feed.h"
 #include "store/copy.h"
+#include "store/manifest.h"
 #include "worker/job.h"
 
 typedef struct ByAssembly
@@ -19,15 +20,16 @@ typedef struct ByAssembly
 	bool *kept; /* does the old copy hold the column? */
 
 	ByCopy old;
-	ByManifest manifest;
-	int64 *first_rows; /* of each chunk in the old copy, or BY_CHUNK_IS_NEW */
+	ByManifest manifest; /* with the TIDs of the old copy */
 
-	ByFeed *new_rows;	 /* all columns, for the chunks that are new */
-	ByFeed *new_columns; /* those not kept, for the other chunks */
+	ByFeed *new_rows;	 /* all columns, for the rows without a TID */
+	ByFeed *new_columns; /* those not kept, for the other rows */
 	double expected_bytes;
 } ByAssembly;
 
 extern bool by_assembly_read_old(const ByCopy *old, ByManifest *manifest);
+extern ByRowMap by_assembly_write(const ByJob *job, const ByAssembly *assembly,
+								  Relation copy);
 extern void by_assemble(const ByJob *job, const ByAssembly *assembly,
 						ByCopy *copy);
 extern void by_assembly_drop_old(void);

@@ -1,7 +1,7 @@
 /*-------------------------------------------------------------------------
  *
  * shrink.c
- *	  Rewrites a copy without the columns that have been evicted.
+ *	  Rewrites a copy without the columns and rows that have been evicted.
  *
  *-------------------------------------------------------------------------
  */
@@ -10,7 +10,7 @@
 #include "utils/lsyscache.h"
 
 #include "accounts/transfers.h"
-#include "remote/chunks.h"
+#include "store/reader.h"
 #include "worker/assemble.h"
 #include "worker/process.h"
 
@@ -20,12 +20,12 @@ describe_survivors(ByAssembly *assembly, const ByForeignTable *foreign,
 {
 	if (!by_assembly_read_old(&assembly->old, &assembly->manifest))
 		return false;
+	if (assembly->manifest.chunk_blocks == 0)
+		by_reader_map_all(&assembly->old, &assembly->manifest);
 
 	assembly->ncolumns = list_length(attnums);
 	assembly->columns = palloc(assembly->ncolumns * sizeof(ByCopyColumn));
 	assembly->kept = palloc(assembly->ncolumns * sizeof(bool));
-	assembly->first_rows =
-		by_chunks_locate(&assembly->manifest, &assembly->manifest);
 	assembly->expected_bytes = (double) assembly->old.size_bytes;
 	for (int i = 0; i < assembly->ncolumns; i++)
 	{
@@ -47,7 +47,7 @@ void
 by_job_shrink(const ByJob *job)
 {
 	ByAssembly assembly = {0};
-	ByCopy copy = {0};
+	ByCopy copy;
 	List *survivors;
 	List *wanted;
 	bool is_usable;
@@ -57,7 +57,13 @@ by_job_shrink(const ByJob *job)
 
 	by_process_begin();
 	is_usable = describe_survivors(&assembly, job->foreign, survivors);
+	copy = assembly.old;
+	if (is_usable && wanted != NIL)
+		copy.evicted_rows += by_reader_keep_ranges(
+			&assembly.old, &assembly.manifest, job->foreign, wanted);
 	by_process_commit();
+
+	copy.relation = InvalidOid;
 	if (is_usable)
 		by_assemble(job, &assembly, &copy);
 	by_shrink_ended(&job->ticket, assembly.old.relation, &copy, survivors);

@@ -4,9 +4,9 @@
  *	  Makes a table's copy hold what the policy has chosen, as it is now.
  *
  * A first load, a new column and a refresh are one operation: describe the
- * table, list its chunks, and fetch whatever the old copy does not hold
- * of them. All of that happens in one remote snapshot, so no row mixes two
- * versions.
+ * table, compare it with the old copy, and fetch whatever that does not hold.
+ * So is a new range of rows.  All of it happens in one remote snapshot, so no
+ * row mixes two versions.
  *
  *-------------------------------------------------------------------------
  */
@@ -15,9 +15,11 @@
 #include "utils/timestamp.h"
 
 #include "accounts/transfers.h"
-#include "remote/chunks.h"
 #include "remote/indexes.h"
-#include "worker/assemble.h"
+#include "shmem/ranges.h"
+#include "store/reader.h"
+#include "worker/delta.h"
+#include "worker/patch.h"
 #include "worker/process.h"
 
 /* Chunks cut for a table this many times smaller are cut again. */
@@ -30,14 +32,11 @@ typedef struct Transfer
 	double row_wire_bytes;
 
 	ByDescription *description;
-	List *columns; /* of ByRemoteColumn, as in the new copy */
-	List *added;   /* those that the old copy cannot give */
-	ByManifest held;
-	int held_columns;
-	bool has_changed;
-	int64 new_rows;
-	ByFingerprint fingerprint;
-	double scan_ms;
+	List *columns;		 /* of ByRemoteColumn, as in the new copy */
+	List *added;		 /* those that the old copy cannot give */
+	ByManifest old;		 /* without chunks if no row can be kept */
+	int64 unwanted_rows; /* that have been taken out of its maps */
+	ByDelta delta;
 	ByAssembly assembly;
 } Transfer;
 
@@ -60,20 +59,52 @@ choose_columns(Transfer *transfer)
 	for (int i = 0; i < description->ncolumns; i++)
 	{
 		ByRemoteColumn *remote = &description->columns[i];
-		bool kept = is_held[i] && transfer->held.nchunks > 0;
 
 		if (remote->fidelity.use == BY_USE_NONE)
 			continue;
 		remote->wire_width = found[i].wire_width;
 		transfer->row_wire_bytes += remote->wire_width;
 		transfer->columns = lappend(transfer->columns, remote);
-		if (!kept)
+		if (!is_held[i])
 			transfer->added = lappend(transfer->added, remote);
-		assembly->kept[assembly->ncolumns] = kept;
+		assembly->kept[assembly->ncolumns] = is_held[i];
 		assembly->columns[assembly->ncolumns++] =
 			(ByCopyColumn){remote->name, remote->type.local_type,
 						   remote->typmod, remote->fidelity.collation};
 	}
+}
+
+static bool
+has_ranges(const ByTransferPlan *plan)
+{
+	return plan->wanted != NIL || plan->held != NIL;
+}
+
+static bool
+changes_ranges(const ByTransferPlan *plan)
+{
+	return !by_rows_contain(plan->held, plan->wanted) ||
+		   !by_rows_contain(plan->wanted, plan->checked);
+}
+
+/* A key that has been redefined may hold other rows in the same ranges. */
+static bool
+keeps_keys(const Transfer *transfer)
+{
+	ListCell *cell;
+
+	foreach(cell, transfer->plan.held)
+	{
+		AttrNumber key = ((const ByRange *) lfirst(cell))->attnum;
+
+		for (int i = 0; i < list_length(transfer->added); i++)
+		{
+			if (((ByRemoteColumn *) list_nth(transfer->added, i))->attnum ==
+				key)
+				return false;
+		}
+	}
+	return true;
 }
 
 static int64
@@ -86,21 +117,76 @@ covered_blocks(const ByManifest *manifest)
 	return ranges * manifest->chunk_blocks;
 }
 
-static void
-read_held_chunks(Transfer *transfer)
+static bool
+has_usable_chunks(const Transfer *transfer)
 {
+	const ByManifest *old = &transfer->old;
+
+	if (transfer->plan.wanted != NIL)
+		return old->chunk_blocks == BY_WHOLE_MEMBER;
+	return covered_blocks(old) > 0 && transfer->description->max_blocks <=
+										  RECHUNK_GROWTH * covered_blocks(old);
+}
+
+/*
+ * Without chunks, rows can be kept only all together and as they are.  So it
+ * is only worth trying if they are not all that is wanted.
+ */
+static bool
+may_keep_content(const Transfer *transfer)
+{
+	return has_ranges(&transfer->plan) && transfer->added == NIL &&
+		   OidIsValid(transfer->plan.old.relation) &&
+		   !transfer->plan.old.traits.chunked &&
+		   !by_remote_is_sorted_view(transfer->job->connection,
+									 transfer->description);
+}
+
+/* Finds the old copy's rows that may stay. */
+static void
+read_old_copy(Transfer *transfer)
+{
+	const ByTransferPlan *plan = &transfer->plan;
 	const ByDescription *description = transfer->description;
-	ByManifest *held = &transfer->held;
-	bool is_usable;
+	ByManifest *old = &transfer->old;
+	bool has_chunks = description->traits.chunked;
+	bool is_usable =
+		keeps_keys(transfer) && (has_chunks || may_keep_content(transfer));
 
 	by_process_begin();
-	is_usable = description->traits.chunked &&
-				by_assembly_read_old(&transfer->assembly.old, held);
+	is_usable = is_usable && by_assembly_read_old(&plan->old, old) &&
+				(!has_chunks || has_usable_chunks(transfer));
+	if (is_usable && !has_chunks)
+	{
+		by_reader_map_all(&plan->old, old);
+		old->chunks[0].member = description->relation;
+		old->chunks[0].hash = plan->old.fingerprint.content;
+	}
+	if (is_usable && !by_rows_contain(plan->wanted, plan->held))
+		transfer->unwanted_rows = by_reader_keep_ranges(
+			&plan->old, old, transfer->job->foreign, plan->wanted);
 	by_process_commit();
 
-	if (!is_usable || covered_blocks(held) == 0 ||
-		description->max_blocks > RECHUNK_GROWTH * covered_blocks(held))
-		*held = (ByManifest){0};
+	if (is_usable)
+		return;
+	*old = (ByManifest){0};
+	transfer->added = transfer->columns;
+	memset(transfer->assembly.kept, false, transfer->assembly.ncolumns);
+}
+
+/* A scan of ranges has no order of its own to cut chunks from. */
+static int64
+choose_chunk_blocks(const Transfer *transfer)
+{
+	if (!transfer->description->traits.chunked)
+		return 0;
+	if (transfer->plan.wanted != NIL)
+		return BY_WHOLE_MEMBER;
+	if (transfer->old.nchunks > 0 &&
+		transfer->old.chunk_blocks != BY_WHOLE_MEMBER)
+		return transfer->old.chunk_blocks;
+	return by_chunk_blocks(transfer->description,
+						   transfer->plan.estimated_rows);
 }
 
 /* Are the old copy's chunks still the table's, since nothing has committed? */
@@ -108,56 +194,99 @@ static bool
 is_remote_idle(const Transfer *transfer)
 {
 	const ByFingerprint *now = &transfer->description->fingerprint;
-	const ByFingerprint *then = &transfer->assembly.old.fingerprint;
+	const ByFingerprint *then = &transfer->plan.old.fingerprint;
 
 	return transfer->description->traits.transactional && now->snapshot != 0 &&
 		   now->snapshot == then->snapshot && now->columns == then->columns;
 }
 
-static void
-list_chunks(Transfer *transfer)
+/* Without chunks or old rows, the fetch itself does the counting. */
+static bool
+is_counted(const Transfer *transfer)
 {
-	const ByDescription *description = transfer->description;
-	ByAssembly *assembly = &transfer->assembly;
-	ByManifest *manifest = &assembly->manifest;
-	const ByCopy *old = &assembly->old;
+	return transfer->description->traits.chunked || transfer->old.nchunks > 0;
+}
 
-	*manifest = transfer->held;
-	if (manifest->chunk_blocks == 0)
-		manifest->chunk_blocks =
-			by_chunk_blocks(description, transfer->plan.estimated_rows);
-	if (manifest->nchunks > 0 && is_remote_idle(transfer))
+static void
+compare(Transfer *transfer)
+{
+	const ByTransferPlan *plan = &transfer->plan;
+	const ByDescription *description = transfer->description;
+	const ByManifest *old = &transfer->old;
+	ByDelta *delta = &transfer->delta;
+
+	delta->connection = transfer->job->connection;
+	delta->selection =
+		by_selection_make(description, transfer->columns, plan->wanted);
+	delta->manifest.chunk_blocks = choose_chunk_blocks(transfer);
+	delta->manifest.horizon = description->horizon;
+	if (old->nchunks > 0)
+		by_selection_compare(&delta->selection, plan->wanted, plan->held,
+							 plan->checked);
+	if (old->chunk_blocks > 0)
+		by_selection_set_horizon(&delta->selection, &old->horizon);
+
+	if (!is_counted(transfer))
+		delta->new_rows = delta->rows = (int64) plan->estimated_rows;
+	else if (old->nchunks > 0 && !changes_ranges(plan) &&
+			 old->chunk_blocks == delta->manifest.chunk_blocks &&
+			 description->traits.chunked && is_remote_idle(transfer))
 	{
-		transfer->fingerprint.rows = old->fingerprint.rows;
-		transfer->fingerprint.content = old->fingerprint.content;
-		transfer->scan_ms = old->scan_ms;
+		by_delta_assume_unchanged(delta, old);
+		delta->check_ms = plan->old.scan_ms;
 	}
 	else
-		transfer->scan_ms =
-			by_chunks_list(transfer->job->connection, description, manifest,
-						   &transfer->fingerprint);
-
-	assembly->first_rows = by_chunks_locate(manifest, &transfer->held);
-	for (int i = 0; i < manifest->nchunks; i++)
-		transfer->new_rows += assembly->first_rows[i] == BY_CHUNK_IS_NEW
-								  ? manifest->chunks[i].rows
-								  : 0;
-	transfer->has_changed =
-		transfer->fingerprint.rows != old->fingerprint.rows ||
-		transfer->fingerprint.content != old->fingerprint.content ||
-		(transfer->held.nchunks > 0 && transfer->new_rows > 0);
+		by_delta_survey(delta, old);
 }
 
 static double
 expected_wire_bytes(const Transfer *transfer)
 {
-	double bytes = (double) transfer->new_rows * transfer->row_wire_bytes;
+	const ByDelta *delta = &transfer->delta;
+	double bytes = (double) delta->new_rows * transfer->row_wire_bytes;
 	ListCell *cell;
 
 	foreach(cell, transfer->added)
-		bytes += (double) (transfer->fingerprint.rows - transfer->new_rows) *
+		bytes += (double) (delta->rows - delta->new_rows) *
 				 ((const ByRemoteColumn *) lfirst(cell))->wire_width;
 	return bytes;
+}
+
+static bool
+still_pays(Transfer *transfer, double search_bytes)
+{
+	return by_transfer_priced(&transfer->job->ticket, &transfer->plan,
+							  transfer->delta.rows, transfer->delta.new_rows,
+							  expected_wire_bytes(transfer) + search_bytes);
+}
+
+/* Compares the remote table with the old copy, and says whether to go on. */
+static bool
+survey_remote(Transfer *transfer)
+{
+	ByJob *job = transfer->job;
+	ByDelta *delta = &transfer->delta;
+	bool may_surface;
+	int64 priced_rows;
+
+	by_job_connect(job);
+	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
+	transfer->description = by_job_describe(job, transfer->plan.attnums);
+	by_remote_describe_for_load(job->connection, transfer->description);
+
+	/* The table is described, and none of its rows has yet been read. */
+
+	choose_columns(transfer);
+	read_old_copy(transfer);
+	compare(transfer);
+
+	may_surface = transfer->description->traits.computed ||
+				  transfer->plan.old.traits.computed;
+	if (!still_pays(transfer, by_delta_search_bytes(delta, may_surface)))
+		return false;
+	priced_rows = delta->new_rows;
+	by_delta_find_gone(delta, may_surface);
+	return delta->new_rows == priced_rows || still_pays(transfer, 0);
 }
 
 static void
@@ -176,84 +305,116 @@ on_piece(void *arg, int64 rows, int64 bytes)
 }
 
 static void
-fetch_chunks(Transfer *transfer, ByFeedRequest request)
+fetch_delta(Transfer *transfer, ByFeedRequest request)
 {
 	ByAssembly *assembly = &transfer->assembly;
-	int nchunks = assembly->manifest.nchunks;
-	bool *wanted = palloc(nchunks * sizeof(bool));
-	StringInfoData sql;
+	ByDelta *delta = &transfer->delta;
+
+	by_delta_find_new(delta);
 
 	request.is_counted = true;
-	for (int i = 0; i < nchunks; i++)
-		wanted[i] = assembly->first_rows[i] == BY_CHUNK_IS_NEW;
-	initStringInfo(&sql);
-	by_sql_wanted_chunks(&sql, request.description, &assembly->manifest,
-						 wanted);
-	request.source = sql.data;
-	request.rows = transfer->new_rows;
-	assembly->new_rows = by_feed_fetch(transfer->job->connection, &request);
+	request.source =
+		by_sql_ordered_scan(&delta->selection, by_delta_new_rows_sql(delta));
+	assembly->new_rows = by_feed_fetch(delta->connection, &request);
 
 	request.columns = transfer->added;
-	for (int i = 0; i < nchunks; i++)
-		wanted[i] = !wanted[i];
-	initStringInfo(&sql);
-	by_sql_wanted_chunks(&sql, request.description, &assembly->manifest,
-						 wanted);
-	request.source = sql.data;
-	request.rows = transfer->fingerprint.rows - transfer->new_rows;
-	assembly->new_columns = by_feed_fetch(transfer->job->connection, &request);
+	request.source =
+		by_sql_ordered_scan(&delta->selection, by_delta_kept_rows_sql(delta));
+	request.rows = delta->rows - delta->new_rows;
+	assembly->new_columns = by_feed_fetch(delta->connection, &request);
 }
 
 /* The result is treated as a single new chunk. */
 static void
-fetch_everything(Transfer *transfer, const ByFeedRequest *request)
+fetch_everything(Transfer *transfer, ByFeedRequest request)
 {
-	ByAssembly *assembly = &transfer->assembly;
+	ByDelta *delta = &transfer->delta;
+	ByFingerprint total;
+	ByFeed *feed;
 
-	assembly->new_rows = by_feed_fetch(transfer->job->connection, request);
-	by_feed_total(assembly->new_rows, &transfer->fingerprint);
-	transfer->scan_ms = by_feed_remote_ms(assembly->new_rows);
-	assembly->manifest.nchunks = 1;
-	assembly->manifest.chunks = palloc0(sizeof(ByChunk));
-	assembly->manifest.chunks[0].rows = transfer->fingerprint.rows;
-	assembly->first_rows =
-		by_chunks_locate(&assembly->manifest, &transfer->held);
-	transfer->has_changed = true;
+	request.source = by_sql_scan(&delta->selection, delta->selection.wanted);
+	feed = transfer->assembly.new_rows =
+		by_feed_fetch(delta->connection, &request);
+
+	by_feed_total(feed, &total);
+	delta->new_rows = delta->rows = total.rows;
+	delta->content = total.content;
+	delta->check_ms = by_feed_remote_ms(feed);
+	delta->manifest.nchunks = 1;
+	delta->manifest.chunks = palloc0(sizeof(ByChunk));
+	by_delta_find_new(delta);
 }
 
 static void
 fetch(Transfer *transfer)
 {
-	ByFeedRequest request = {
-		.description = transfer->description,
-		.columns = transfer->columns,
-		.source = psprintf(" FROM %s r", transfer->job->foreign->remote_name),
-		.rows = (int64) transfer->plan.estimated_rows,
-		.on_piece = on_piece,
-		.arg = transfer};
+	ByDelta *delta = &transfer->delta;
+	ByFeedRequest request = {.description = transfer->description,
+							 .columns = transfer->columns,
+							 .rows = delta->new_rows,
+							 .on_piece = on_piece,
+							 .arg = transfer};
 
 	by_transfer_fetch_began(&transfer->job->ticket,
-							transfer->added ? transfer->fingerprint.rows
-											: transfer->new_rows,
+							transfer->added ? delta->rows : delta->new_rows,
 							(int64) expected_wire_bytes(transfer));
-	transfer->assembly.manifest.indexes =
-		by_remote_indexes(transfer->job->connection, transfer->description);
-	if (transfer->description->traits.chunked)
-		fetch_chunks(transfer, request);
+	delta->manifest.indexes =
+		by_remote_indexes(delta->connection, transfer->description);
+	if (is_counted(transfer))
+		fetch_delta(transfer, request);
 	else
-		fetch_everything(transfer, &request);
-	by_remote_expect_no_rewrite(transfer->job->connection,
-								transfer->description);
+		fetch_everything(transfer, request);
+	by_remote_expect_no_rewrite(delta->connection, transfer->description);
+	transfer->assembly.manifest = delta->manifest;
 }
 
+/* Are the rows other than those that the old copy was known to have? */
 static bool
-differs_from_old_copy(const Transfer *transfer)
+has_changed(const Transfer *transfer)
 {
-	return transfer->has_changed || transfer->added != NIL ||
-		   transfer->held.nchunks == 0 ||
-		   transfer->assembly.ncolumns != transfer->plan.held_columns ||
-		   !by_manifest_same_indexes(&transfer->assembly.manifest,
-									 &transfer->held);
+	const ByFingerprint *then = &transfer->plan.old.fingerprint;
+	const ByDelta *delta = &transfer->delta;
+
+	return delta->rows != then->rows || delta->content != then->content ||
+		   changes_ranges(&transfer->plan) || !is_counted(transfer) ||
+		   (transfer->old.nchunks > 0 && delta->new_rows > 0);
+}
+
+/* Could the old copy's table take the new one's rows? */
+static bool
+has_same_form(const Transfer *transfer)
+{
+	const ByTransferPlan *plan = &transfer->plan;
+	const ByManifest *manifest = &transfer->assembly.manifest;
+
+	return transfer->old.nchunks > 0 && !plan->is_borrowed &&
+		   transfer->added == NIL &&
+		   transfer->assembly.ncolumns == plan->held_columns &&
+		   manifest->chunk_blocks == transfer->old.chunk_blocks &&
+		   by_manifest_same_indexes(manifest, &transfer->old) &&
+		   transfer->description->traits.default_collation ==
+			   plan->old.traits.default_collation;
+}
+
+/* Only a rewrite gives back the room of rows that are no longer wanted. */
+static void
+write_copy(const Transfer *transfer, ByCopy *copy)
+{
+	const ByDelta *delta = &transfer->delta;
+	bool may_stay = has_same_form(transfer) && transfer->unwanted_rows == 0;
+
+	/* After a restart of the remote, the next delta needs a new horizon. */
+	if (may_stay && !has_changed(transfer) &&
+		transfer->old.horizon.epoch == delta->manifest.horizon.epoch)
+		return;
+	if (may_stay &&
+		by_patch_is_worthwhile(copy, &transfer->old,
+							   delta->rows - delta->new_rows,
+							   delta->new_rows) &&
+		by_patch(transfer->job, &transfer->assembly, &transfer->old,
+				 changes_ranges(&transfer->plan), copy))
+		return;
+	by_assemble(transfer->job, &transfer->assembly, copy);
 }
 
 static ByCopy
@@ -261,18 +422,21 @@ describe_copy(const Transfer *transfer)
 {
 	const ByDescription *description = transfer->description;
 	const ByConnection *connection = transfer->job->connection;
-	ByCopy copy = transfer->assembly.old;
+	ByCopy copy = transfer->plan.old;
 
-	if (!OidIsValid(copy.relation) || transfer->has_changed || copy.stale)
+	if (!OidIsValid(copy.relation) || has_changed(transfer) || copy.stale)
 		copy.current_since = description->described_at;
 	copy.traits = description->traits;
-	copy.fingerprint = transfer->fingerprint;
+	copy.fingerprint = description->fingerprint;
+	copy.fingerprint.rows = transfer->delta.rows;
+	copy.fingerprint.content = transfer->delta.content;
+	copy.evicted_rows = 0;
 	copy.used_password = PQconnectionUsedPassword(connection->conn);
 	copy.validated_at = copy.authorized_at = description->begun_at;
 	copy.logged_in_at = connection->opened_at;
 	copy.stale = false;
 	copy.remote_is_idle = true;
-	copy.scan_ms = transfer->scan_ms;
+	copy.scan_ms = transfer->delta.check_ms;
 
 	/*
 	 * A check notices that a table has been moved elsewhere only if its rows
@@ -295,35 +459,11 @@ publish(const Transfer *transfer, const ByCopy *copy)
 					  ncolumns, &transfer->job->connection->bytes);
 }
 
-/* Compares the remote table with the old copy, and says whether to go on. */
-static bool
-survey_remote(Transfer *transfer)
-{
-	ByJob *job = transfer->job;
-
-	by_job_connect(job);
-	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
-	transfer->description = by_job_describe(job, transfer->plan.attnums);
-	by_remote_describe_for_load(job->connection, transfer->description);
-	transfer->fingerprint = transfer->description->fingerprint;
-	read_held_chunks(transfer);
-	choose_columns(transfer);
-
-	if (transfer->description->traits.chunked)
-		list_chunks(transfer);
-	else
-		transfer->new_rows = transfer->fingerprint.rows =
-			(int64) transfer->plan.estimated_rows;
-
-	return by_transfer_priced(&job->ticket, &transfer->plan,
-							  transfer->fingerprint.rows, transfer->new_rows,
-							  expected_wire_bytes(transfer));
-}
-
 void
 by_job_transfer(ByJob *job)
 {
 	Transfer transfer = {job, by_transfer_plan(&job->ticket, job->foreign)};
+	TimestampTz fetched_at;
 	ByCopy copy;
 
 	if (!transfer.plan.is_wanted)
@@ -341,9 +481,11 @@ by_job_transfer(ByJob *job)
 	fetch(&transfer);
 	by_remote_end(job->connection);
 
+	fetched_at = GetCurrentTimestamp();
 	copy = describe_copy(&transfer);
-	if (differs_from_old_copy(&transfer))
-		by_assemble(job, &transfer.assembly, &copy);
+	write_copy(&transfer, &copy);
+	if (!by_copy_has_version(&copy, by_copy_version(&transfer.plan.old)))
+		copy.build_ms = (double) (GetCurrentTimestamp() - fetched_at) / 1000;
 	publish(&transfer, &copy);
 	by_assembly_drop_old();
 }
