@@ -18,6 +18,7 @@ typedef struct ByJob
 	bool needs_password;
 	const ByForeignTable *foreign;
 	ByConnection *connection;
+	bool may_recur; /* jobs like it tend to come again soon */
 } ByJob;
 
 extern void by_job_connect(const ByJob *job);

@@ -4,7 +4,8 @@
  *	  The worker that does the queued jobs of one server in one database.
  *
  * Checks and refreshes tend to come again, and scans may be waiting for them.
- * So they go first, and after one the loader stays connected for a while.
+ * So they go first, and after one the loader stays connected for a while.  It
+ * does so after a load of slices too.
  *
  *-------------------------------------------------------------------------
  */
@@ -36,8 +37,17 @@ static ByJob job;
 static bool
 take_job(void)
 {
+	bool follows_recurring = job.may_recur;
+
+	if (!by_ticket_take(&job.ticket))
+		return false;
 	job = (ByJob){job.ticket, .connection = &connection};
-	return by_ticket_take(&job.ticket);
+
+	/* A load's evictions are no reason to hang up. */
+	job.may_recur = job.ticket.work == BY_WORK_SHRINK
+						? follows_recurring
+						: (job.ticket.work & BY_UPKEEP_WORK) != 0;
+	return true;
 }
 
 /*
@@ -169,7 +179,7 @@ linger_for_job(void)
 		TimestampTzPlusMilliseconds(GetCurrentTimestamp(), LINGER_MS);
 
 	pgstat_report_activity(STATE_IDLE, NULL);
-	while ((job.ticket.work & BY_UPKEEP_WORK) && !should_leave())
+	while (job.may_recur && !should_leave())
 	{
 		int events = WaitLatchOrSocket(
 			MyLatch,

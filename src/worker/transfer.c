@@ -472,6 +472,7 @@ by_job_transfer(ByJob *job)
 	transfer.assembly.expected_bytes = transfer.plan.expected_bytes;
 
 	job->ticket.is_loading = true;
+	job->may_recur |= transfer.plan.wanted != NIL;
 	if (!survey_remote(&transfer))
 	{
 		job->ticket.is_loading = false;
