@@ -14,6 +14,7 @@ use Bench::Plans;
 use Bench::Policies;
 use Bench::Regret;
 use Bench::Report;
+use Bench::Slices;
 use Bench::Speed;
 use Bench::Traffic;
 
@@ -24,6 +25,7 @@ my @USUAL = (
 	predict    => \&Bench::Policies::prediction,
 	loads      => \&Bench::Loads::bytes,
 	regret     => \&Bench::Regret::bytes,
+	slices     => \&Bench::Slices::corners,
 	harm       => \&Bench::Harm::applications,
 	hits       => \&Bench::Speed::hits,
 	overhead   => \&Bench::Speed::overhead,
@@ -33,6 +35,7 @@ my @ON_REQUEST = (
 	plans    => \&Bench::Plans::plans,
 	analysed => \&Bench::Traffic::after_analyze,
 	latency  => \&Bench::Traffic::latency,
+	tenfold  => \&Bench::Slices::tenfold,
 	scale    => \&Bench::Loads::scale);
 my %PARTS = (@USUAL, @ON_REQUEST);
 
