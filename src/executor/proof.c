@@ -203,9 +203,11 @@ by_proof_from_reply(const ByPart *part, PGconn *conn, const PGresult *reply)
 static const ByLeg *
 leg_of(const ByRoute *route, const ByPartColumn *column)
 {
+	const ByForeignTable *foreign =
+		list_nth(route->shape->tables, column->table);
 	const ByLeg *leg = route->legs;
 
-	while (leg->foreign != list_nth(route->shape->tables, column->table))
+	while (leg->foreign != foreign && leg->foreign != foreign->twin)
 		leg++;
 	return leg;
 }

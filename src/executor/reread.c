@@ -137,6 +137,7 @@ restore_route(ByRoute *route, const ByRereadable *statement)
 								 route->remote.part);
 	if (route->shape->refusal != BY_CAUSE_NONE)
 		return false;
+	route->needs = route->shape->needs;
 
 	for (int i = 0; i < statement->ncopies; i++)
 	{

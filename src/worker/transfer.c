@@ -273,8 +273,8 @@ survey_remote(Transfer *transfer)
 	by_ticket_enter_phase(&job->ticket, BY_PHASE_CHECKING);
 	transfer->description = by_job_describe(job, transfer->plan.attnums);
 	by_remote_describe_for_load(job->connection, transfer->description);
-
-	/* The table is described, and none of its rows has yet been read. */
+	if (!by_job_count_slices(job, true))
+		return false;
 
 	choose_columns(transfer);
 	read_old_copy(transfer);
