@@ -128,18 +128,6 @@ by_collations_read(const PGresult *result, int server_version)
 	return matches;
 }
 
-List *
-by_collations_match(ByConnection *connection, List *remote_collations)
-{
-	int server_version = PQserverVersion(connection->conn);
-	const PGresult *result = by_connection_query(
-		connection, by_collations_sql(remote_collations, server_version),
-		false);
-
-	by_connection_expect(connection, PQnfields(result) == NFIELDS);
-	return by_collations_read(result, server_version);
-}
-
 /*
  * A collation that the remote did not describe is taken to be the worst kind.
  */

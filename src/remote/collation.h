@@ -21,8 +21,6 @@ typedef struct ByCollationMatch
 
 extern char *by_collations_sql(List *remote_collations, int server_version);
 extern List *by_collations_read(const PGresult *result, int server_version);
-extern List *by_collations_match(ByConnection *connection,
-								 List *remote_collations);
 extern const ByCollationMatch *by_collation_find(List *matches, Oid remote);
 
 #endif /* BY_REMOTE_COLLATION_H */

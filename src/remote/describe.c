@@ -16,6 +16,7 @@
 #include "utils/timestamp.h"
 
 #include "compat.h"
+#include "remote/answers.h"
 #include "remote/describe.h"
 #include "remote/fingerprint.h"
 #include "remote/indexes.h"
@@ -47,22 +48,18 @@ enum
 	TABLE_BYTEA_OUTPUT,
 	TABLE_LC_MONETARY,
 	TABLE_DATESTYLE,
+	TABLE_STAMP,
+	TABLE_STATEMENT_TIMEOUT,
+	TABLE_IDLE_TIMEOUT,
+	TABLE_WORK_MEM,
+	TABLE_SNAPSHOT,
+	TABLE_EPOCH,
+	TABLE_XMIN,
+	TABLE_XMAX,
 	TABLE_NFIELDS
 };
 
-enum
-{
-	LOAD_STATEMENT_TIMEOUT,
-	LOAD_IDLE_TIMEOUT,
-	LOAD_WORK_MEM,
-	LOAD_SNAPSHOT,
-	LOAD_DEFINITION_HASH,
-	LOAD_EPOCH,
-	LOAD_XMIN,
-	LOAD_XMAX,
-	LOAD_NFIELDS
-};
-
+/* Starts a read-only transaction, with the table locked against DDL. */
 static char *
 begin_sql(const ByForeignTable *foreign)
 {
@@ -77,13 +74,6 @@ begin_sql(const ByForeignTable *foreign)
 		"SET LOCAL jit=off;SET LOCAL max_parallel_workers_per_gather=0;SELECT FROM %s LIMIT 0",
 		foreign->remote_name);
 	return sql.data;
-}
-
-/* Starts a read-only transaction, with the table locked against DDL. */
-void
-by_remote_begin(ByConnection *connection, const ByForeignTable *foreign)
-{
-	by_connection_command(connection, begin_sql(foreign));
 }
 
 void
@@ -127,16 +117,68 @@ query_one_row(ByConnection *connection, const char *sql, int nfields)
 	return result;
 }
 
+/*
+ * The stamp is a hash of the versions of the members' rows in pg_class,
+ * pg_attribute and pg_index.
+ */
 static char *
-table_sql(const ByForeignTable *foreign)
+table_sql(const ByDescription *description)
 {
-	return psprintf(
+	StringInfoData sql;
+
+	initStringInfo(&sql);
+	appendStringInfoString(
+		&sql,
 		"SELECT min(t),min(relkind::text)FILTER(WHERE o=t),bool_or(o=t AND relrowsecurity)r,array_agg(o)m,array_agg(relfilenode)f,max(b),sum(b),"
 		"bool_or(relkind IN('f','S'))f,bool_and(relkind<>'v'AND relam IN(0,2)AND o>16383)h,bool_and(relpersistence='p')l,"
 		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o))w,has_table_privilege(min(t),'SELECT')p,"
-		"current_setting('bytea_output')s,current_setting('lc_monetary')s,current_setting('DateStyle')s"
-		" FROM CAST(%s AS oid)t,unnest(%s)o JOIN pg_class ON oid=o,LATERAL(SELECT pg_relation_size(o)/current_setting('block_size')::int)b(b)",
-		by_sql_regclass(foreign), by_sql_members("t"));
+		"current_setting('bytea_output')s,current_setting('lc_monetary')s,current_setting('DateStyle')s,"
+		"bit_xor(hashtextextended(concat(o,c.ctid,c.xmin,ARRAY(SELECT(ctid,xmin)FROM pg_attribute WHERE attrelid=o),"
+		"ARRAY(SELECT(ctid,xmin)FROM pg_index WHERE indrelid=o)),0))v,"
+		"current_setting('statement_timeout')s,current_setting('idle_in_transaction_session_timeout')s,current_setting('work_mem')s,");
+	by_sql_snapshot(&sql);
+	appendStringInfo(
+		&sql,
+		"s,hashtextextended(concat(pg_postmaster_start_time()%s),0)e,pg_snapshot_xmin(pg_current_snapshot())x,pg_snapshot_xmax(pg_current_snapshot())x"
+		" FROM CAST(%s AS oid)t,unnest(%s)o JOIN pg_class c ON oid=o,LATERAL(SELECT pg_relation_size(o)/current_setting('block_size')::int)b(b)",
+		by_sql_crash_witness(description->server_version),
+		by_sql_regclass(description->foreign), by_sql_members("t"));
+	return sql.data;
+}
+
+static int
+setting_at(ByConnection *connection, int field, int unit)
+{
+	int value = 0;
+
+	by_connection_expect(connection,
+						 parse_int(PQgetvalue(connection->result, 0, field),
+								   &value, unit, NULL) &&
+							 value >= 0);
+	return value;
+}
+
+static ByRemoteLimits
+read_limits(ByConnection *connection)
+{
+	int work_mem_kb = setting_at(connection, TABLE_WORK_MEM, GUC_UNIT_KB);
+
+	by_connection_expect(connection, work_mem_kb > 0);
+	return (ByRemoteLimits){
+		setting_at(connection, TABLE_STATEMENT_TIMEOUT, GUC_UNIT_MS),
+		setting_at(connection, TABLE_IDLE_TIMEOUT, GUC_UNIT_MS),
+		(int64) work_mem_kb * 1024};
+}
+
+/* With the settings that the definition's hash covers. */
+static uint64
+read_stamp(const PGresult *result)
+{
+	char *text = psprintf("%s %s %s", PQgetvalue(result, 0, TABLE_STAMP),
+						  PQgetvalue(result, 0, TABLE_BYTEA_OUTPUT),
+						  PQgetvalue(result, 0, TABLE_LC_MONETARY));
+
+	return hash_bytes_extended((unsigned char *) text, (int) strlen(text), 0);
 }
 
 /*
@@ -174,6 +216,10 @@ read_traits(ByConnection *connection, ByDescription *description)
 	traits->fully_readable = is_true(result, TABLE_IS_READABLE);
 	traits->computed =
 		description->is_view || is_true(result, TABLE_ROW_SECURITY);
+
+	/* A view's tables and a role's column privileges are not in the stamp. */
+	if (traits->fully_readable && !description->is_view)
+		description->stamp = read_stamp(result);
 	description->is_heap =
 		description->refusal == BY_CAUSE_NONE &&
 		by_remote_storage_is_known(description->server_version) &&
@@ -230,7 +276,7 @@ describe_table(ByConnection *connection, ByDescription *description)
 	const PGresult *result =
 		query_one_row(connection,
 					  psprintf("%s;%s", begin_sql(description->foreign),
-							   table_sql(description->foreign)),
+							   table_sql(description)),
 					  TABLE_NFIELDS);
 	const char *members = PQgetvalue(result, 0, TABLE_MEMBERS);
 	char kind = PQgetvalue(result, 0, TABLE_KIND)[0];
@@ -248,6 +294,11 @@ describe_table(ByConnection *connection, ByDescription *description)
 	description->filenodes = oids_at(result, TABLE_FILENODES);
 	description->max_blocks = integer_at(result, TABLE_MAX_BLOCKS);
 	description->total_blocks = integer_at(result, TABLE_TOTAL_BLOCKS);
+	description->limits = read_limits(connection);
+	description->fingerprint.snapshot = integer_at(result, TABLE_SNAPSHOT);
+	description->horizon = (ByHorizon){integer_at(result, TABLE_EPOCH),
+									   integer_at(result, TABLE_XMIN)};
+	description->xmax = integer_at(result, TABLE_XMAX);
 	if (is_true(result, TABLE_HAS_FOREIGN_MEMBER))
 		description->refusal = BY_CAUSE_RELATION_KIND;
 	read_traits(connection, description);
@@ -370,7 +421,7 @@ static void
 describe_columns(ByConnection *connection, ByDescription *description)
 {
 	const PGresult *result =
-		by_connection_query(connection, columns_sql(description), false);
+		by_catalog_query(connection, description, columns_sql(description));
 
 	by_connection_expect(connection,
 						 PQntuples(result) == description->ncolumns &&
@@ -466,30 +517,6 @@ by_remote_describe(ByConnection *connection, const ByForeignTable *foreign,
 	return description;
 }
 
-static int
-setting_at(ByConnection *connection, int field, int unit)
-{
-	int value = 0;
-
-	by_connection_expect(connection,
-						 parse_int(PQgetvalue(connection->result, 0, field),
-								   &value, unit, NULL) &&
-							 value >= 0);
-	return value;
-}
-
-static ByRemoteLimits
-read_limits(ByConnection *connection)
-{
-	int work_mem_kb = setting_at(connection, LOAD_WORK_MEM, GUC_UNIT_KB);
-
-	by_connection_expect(connection, work_mem_kb > 0);
-	return (ByRemoteLimits){
-		setting_at(connection, LOAD_STATEMENT_TIMEOUT, GUC_UNIT_MS),
-		setting_at(connection, LOAD_IDLE_TIMEOUT, GUC_UNIT_MS),
-		(int64) work_mem_kb * 1024};
-}
-
 /* Adds what a load needs and a pricing does not, in the same transaction. */
 void
 by_remote_describe_for_load(ByConnection *connection,
@@ -499,25 +526,14 @@ by_remote_describe_for_load(ByConnection *connection,
 	const PGresult *result;
 
 	initStringInfo(&sql);
-	appendStringInfoString(
-		&sql,
-		"SELECT current_setting('statement_timeout')s,current_setting('idle_in_transaction_session_timeout')s,current_setting('work_mem')s,");
-	by_sql_snapshot(&sql);
-	appendStringInfoString(&sql, "s,");
+	appendStringInfoString(&sql, "SELECT");
 	by_sql_definition_hash(&sql, description->foreign);
-	appendStringInfo(
-		&sql,
-		"d,hashtextextended(concat(pg_postmaster_start_time()%s),0)e,pg_snapshot_xmin(c)x,pg_snapshot_xmax(c)x FROM pg_current_snapshot()c",
-		by_sql_crash_witness(description->server_version));
+	appendStringInfoChar(&sql, 'd');
 
-	result = query_one_row(connection, sql.data, LOAD_NFIELDS);
-	description->limits = read_limits(connection);
-	description->fingerprint.snapshot = integer_at(result, LOAD_SNAPSHOT);
-	description->fingerprint.columns =
-		integer_at(result, LOAD_DEFINITION_HASH);
-	description->horizon = (ByHorizon){integer_at(result, LOAD_EPOCH),
-									   integer_at(result, LOAD_XMIN)};
-	description->xmax = integer_at(result, LOAD_XMAX);
+	result = by_catalog_query(connection, description, sql.data);
+	by_connection_expect(connection,
+						 PQntuples(result) == 1 && PQnfields(result) == 1);
+	description->fingerprint.columns = integer_at(result, 0);
 	describe_catalog_dependence(connection, description);
 }
 

@@ -10,8 +10,6 @@
 
 #include "remote/description.h"
 
-extern void by_remote_begin(ByConnection *connection,
-							const ByForeignTable *foreign);
 extern void by_remote_end(ByConnection *connection);
 extern ByDescription *by_remote_describe(ByConnection *connection,
 										 const ByForeignTable *foreign,

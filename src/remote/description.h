@@ -56,11 +56,13 @@ typedef struct ByDescription
 	int ncolumns;
 	ByRemoteColumn *columns;
 
-	/* Only for a load. */
-	ByFingerprint fingerprint; /* but for the rows and content */
+	uint64 stamp; /* of its definition; zero if that may change without it */
 	ByRemoteLimits limits;
 	ByHorizon horizon;
 	uint64 xmax; /* of the snapshot */
+
+	/* Without the rows and content, and complete only for a load. */
+	ByFingerprint fingerprint;
 } ByDescription;
 
 static inline void

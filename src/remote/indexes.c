@@ -10,6 +10,7 @@
  */
 #include "postgres.h"
 
+#include "remote/answers.h"
 #include "remote/fingerprint.h"
 #include "remote/indexes.h"
 
@@ -30,9 +31,10 @@ by_sql_indexed_tables(const ByDescription *description)
 }
 
 static List *
-query_strings(ByConnection *connection, const char *sql)
+query_strings(ByConnection *connection, const ByDescription *description,
+			  const char *sql)
 {
-	const PGresult *result = by_connection_query(connection, sql, false);
+	const PGresult *result = by_catalog_query(connection, description, sql);
 	List *strings = NIL;
 
 	by_connection_expect(connection, PQnfields(result) == 1);
@@ -63,11 +65,11 @@ is_covered(const char *definition, List *definitions)
 
 /* Longer keys come first, since they may cover shorter ones. */
 static List *
-add_partition_keys(ByConnection *connection, const char *tables,
-				   List *definitions)
+add_partition_keys(ByConnection *connection, const ByDescription *description,
+				   const char *tables, List *definitions)
 {
 	List *keys = query_strings(
-		connection,
+		connection, description,
 		psprintf(
 			"SELECT d FROM pg_partitioned_table,regexp_replace(pg_get_partkeydef(partrelid),'^[A-Z]+','USING btree')d"
 			" WHERE partrelid=ANY(%s)GROUP BY d ORDER BY length(d)DESC,d",
@@ -93,13 +95,14 @@ by_remote_indexes(ByConnection *connection, const ByDescription *description)
 	const char *tables = by_sql_indexed_tables(description);
 	bool is_one_table = !description->is_view && !description->members;
 	List *definitions = query_strings(
-		connection,
+		connection, description,
 		psprintf(
 			"SELECT DISTINCT %ssubstring(pg_get_indexdef(indexrelid),'^(?:[^\"]|\"[^\"]*\")*? (USING .*)$')d FROM pg_index WHERE indisvalid AND indrelid=ANY(%s)ORDER BY 1",
 			is_one_table ? "repeat('UNIQUE ',indisunique::int)||" : "",
 			tables));
 
 	if (!is_one_table)
-		return add_partition_keys(connection, tables, definitions);
+		return add_partition_keys(connection, description, tables,
+								  definitions);
 	return definitions;
 }

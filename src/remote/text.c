@@ -15,6 +15,7 @@
 #include "common/hashfn.h"
 #include "mb/pg_wchar.h"
 
+#include "remote/answers.h"
 #include "remote/collation.h"
 #include "remote/text.h"
 
@@ -102,8 +103,9 @@ judge_column(ByRemoteColumn *column, const ByTraits *traits, List *collations)
 }
 
 static List *
-list_collations(const ByDescription *description)
+match_collations(ByConnection *connection, const ByDescription *description)
 {
+	int version = description->server_version;
 	List *used = NIL;
 
 	for (int i = 0; i < description->ncolumns; i++)
@@ -112,7 +114,10 @@ list_collations(const ByDescription *description)
 			used = list_append_unique_oid(
 				used, description->columns[i].remote_collation);
 	}
-	return used;
+	return by_collations_read(
+		by_catalog_query(connection, description,
+						 by_collations_sql(used, version)),
+		version);
 }
 
 /*
@@ -123,8 +128,7 @@ by_describe_text(ByConnection *connection, ByDescription *description)
 {
 	const char *encoding =
 		PQparameterStatus(connection->conn, "server_encoding");
-	List *collations =
-		by_collations_match(connection, list_collations(description));
+	List *collations = match_collations(connection, description);
 	const ByCollationMatch *standard =
 		by_collation_find(collations, DEFAULT_COLLATION_OID);
 	ByTraits *traits = &description->traits;
