@@ -205,6 +205,22 @@ settle(Hit *hit, int eflags)
 				(double) route->legs[i].copy.fingerprint.rows);
 }
 
+static bool
+settle_late(void *arg)
+{
+	Hit *hit = arg;
+	MemoryContext caller =
+		MemoryContextSwitchTo(hit->node.ss.ps.state->es_query_cxt);
+
+	if (hit->run)
+		hit->run->settle_route = NULL;
+	evaluate_parameters(hit);
+	by_route_reconsider_with(hit->route, hit->parameters, false);
+	settle(hit, 0);
+	MemoryContextSwitchTo(caller);
+	return hit->route->hit;
+}
+
 static void
 prepare_parameters(Hit *hit, EState *estate, int eflags)
 {
@@ -240,6 +256,11 @@ begin(CustomScanState *node, EState *estate, int eflags)
 
 	if (!hinges_on_values(hit))
 		settle(hit, eflags);
+	else if (hit->run)
+	{
+		hit->run->settle_route = settle_late;
+		hit->run->hit = hit;
+	}
 	if (hit->route->hit)
 		remember_hit(hit, estate);
 
@@ -294,13 +315,9 @@ may_go_on(Hit *hit)
 {
 	/* The last run's plan may still point to the old values. */
 	by_local_stop(&hit->local);
-	evaluate_parameters(hit);
-	if (hinges_on_values(hit))
-	{
-		by_route_reconsider_with(hit->route, hit->parameters, false);
-		settle(hit, 0);
-	}
-	if (hit->fallback)
+	if (!hinges_on_values(hit))
+		evaluate_parameters(hit);
+	else if (!settle_late(hit))
 		return false;
 	if (by_transaction_has_written(hit->route->scan->fs_server))
 		turn_to_bypass(hit, BY_CAUSE_OWN_WRITE);

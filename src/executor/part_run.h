@@ -29,6 +29,11 @@ typedef struct ByPartRun
 	/* From a hit. */
 	double copied_rows; /* of its largest table */
 
+	/* Set while its route hinges on the values.  True if they make it a hit.
+	 */
+	bool (*settle_route)(void *hit);
+	void *hit;
+
 	/* From the remote scan, once that has begun. */
 	Oid relation; /* the first table */
 	Oid user;

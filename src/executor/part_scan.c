@@ -60,6 +60,7 @@ typedef struct PartScan
 	bool is_exhausted;
 	bool is_started; /* with the present inputs */
 	bool has_run;
+	bool has_read_keys;
 	bool has_returned; /* a row since then, or the end of them */
 	bool has_asked_size;
 } PartScan;
@@ -209,16 +210,21 @@ set_next_keys(PartScan *part)
 }
 
 static void
-collect_keys(PartScan *part)
+send_keys(PartScan *part)
 {
 	MemoryContext caller =
 		MemoryContextSwitchTo(part->input_context->ecxt_per_tuple_memory);
 	double allowance = by_size_key_allowance(&part->remote, &part->run,
 											 part->scan->plan->plan_width);
 
+	if (part->has_read_keys)
+		ExecReScan(part->key_source);
+	part->has_read_keys = true;
 	part->keys =
 		by_keys_collect(part->key_source, part->plan.max_keys, allowance);
 	MemoryContextSwitchTo(caller);
+	set_next_keys(part);
+	evaluate_values(part);
 }
 
 /* Tells the scan that its values have changed. */
@@ -243,14 +249,14 @@ start(PartScan *part)
 	if (part->fallback_cause || !compute_values(part))
 		return;
 	if (part->key_source)
-	{
-		if (part->has_run)
-			ExecReScan(part->key_source);
-		collect_keys(part);
-		set_next_keys(part);
-		evaluate_values(part);
-	}
-	restart_scan(part);
+		send_keys(part);
+
+	/* The keys that were tried on the slices may not be worth the link. */
+	if (part->keys && part->run.settle_route &&
+		!part->run.settle_route(part->run.hit))
+		start(part);
+	else
+		restart_scan(part);
 }
 
 /* With the scan's first row in hand, or its end. */

@@ -44,6 +44,9 @@ by_size_key_allowance(const ByFdwPlan *remote, const ByPartRun *run,
 	uint64 key = by_part_hint_key(remote->part, BY_HINT_UNKEYED_BYTES);
 	int64 bytes;
 
+	/* Slices can serve only with the keys. */
+	if (run->settle_route)
+		return work_mem * 1024.0;
 	if (run->conn == NULL)
 		bytes =
 			(int64) (run->copied_rows * (BY_WIRE_ROW_BYTES +

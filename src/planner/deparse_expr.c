@@ -27,6 +27,7 @@
 #include "planner/deparse_expr.h"
 #include "planner/shippable.h"
 #include "planner/zones.h"
+#include "shmem/ranges.h"
 #include "statement/spelling.h"
 
 /* An operand that is written several times could grow without bound. */
@@ -345,6 +346,35 @@ deparse_infix(ByWriter *writer, const char *name, List *operands)
 	return psprintf("(%s)", by_join_texts(texts, psprintf(" %s ", name)));
 }
 
+/* Of constants, which the planner has yet to fold. */
+static bool
+is_formula(Node *node)
+{
+	Node *operand = strip_implicit_coercions(node);
+
+	return (IsA(operand, OpExpr) || IsA(operand, FuncExpr)) &&
+		   by_can_be_computed_here(node);
+}
+
+/* Slices are chosen by a column's bounds, which thus have to be values. */
+static char *
+deparse_comparison(ByWriter *writer, const OpExpr *op)
+{
+	Node *left = linitial(op->args);
+	Node *right = llast(op->args);
+	bool is_bound = op->opresulttype == BOOLOID &&
+					by_key_kind_of_type(exprType(right)) != BY_KEY_NONE &&
+					IsA(strip_implicit_coercions(left), Var) &&
+					is_formula(right);
+	char *column;
+
+	if (!is_bound)
+		return deparse_infix(writer, by_spell_operator(op->opno), op->args);
+	column = by_deparse_expr(writer, left);
+	return psprintf("(%s %s %s)", column, by_spell_operator(op->opno),
+					deparse_value(writer, right));
+}
+
 static char *
 deparse_logic(ByWriter *writer, const BoolExpr *logic)
 {
@@ -639,9 +669,7 @@ deparse_node(ByWriter *writer, Node *node)
 		case T_WindowFunc:
 			return deparse_window_function(writer, (WindowFunc *) node);
 		case T_OpExpr:
-			return deparse_infix(writer,
-								 by_spell_operator(((OpExpr *) node)->opno),
-								 ((OpExpr *) node)->args);
+			return deparse_comparison(writer, (OpExpr *) node);
 		case T_DistinctExpr:
 			return deparse_infix(writer, "IS DISTINCT FROM",
 								 ((OpExpr *) node)->args);

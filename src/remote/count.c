@@ -23,9 +23,9 @@ span_sql(const ByRange *range)
 		return "0";
 	if (range->kind == BY_KEY_INTEGER)
 		return "max(k)::float8-min(k)+1";
-	return range->kind == BY_KEY_DATE
-			   ? "(date_part('epoch',max(k))-date_part('epoch',min(k)))/86400+1"
-			   : "(date_part('epoch',max(k))-date_part('epoch',min(k)))*1e6+1";
+	return psprintf(
+		"(extract(epoch FROM max(k))-extract(epoch FROM min(k)))%s+1",
+		range->kind == BY_KEY_DATE ? "/86400" : "*1e6");
 }
 
 /* Fills in each BySliceCount. */
