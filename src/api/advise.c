@@ -30,6 +30,9 @@
 static const double fractions[] = {0.02, 0.05, 0.1, 0.2, 0.3,
 								   0.5,	 0.75, 1,	1.25};
 
+/* Likewise of the room that slices would take, which is often far less. */
+static const double sliced_fractions[] = {0.1, 0.3, 0.75, 1.25};
+
 /*
  * Recorded sizes are estimates, so advice must hold with this part to spare.
  */
@@ -83,16 +86,41 @@ round_size(double bytes)
 	return (int64) fmin(ceil(fmax(bytes, 1) / unit) * unit, 0x1p62);
 }
 
+/* Of the objects of the scans that slices serve. */
+static double
+sliced_bytes(const ByTrace *trace, const ByTraceObject *objects)
+{
+	bool *is_counted = by_simulation_host.allocate(trace->nobjects);
+	double bytes = 0;
+
+	for (int i = 0; i < trace->nscans; i++)
+	{
+		const ByTraceScan *scan = &trace->scans[i];
+
+		for (int j = 0; scan->nalternatives > 0 && j < scan->nobjects; j++)
+		{
+			if (!is_counted[scan->objects[j]])
+				bytes += (double) objects[scan->objects[j]].size_bytes;
+			is_counted[scan->objects[j]] = true;
+		}
+	}
+	return bytes;
+}
+
 static void
 add_default_sizes(BySizes *sizes, const ByTrace *trace, int64 current_bytes)
 {
 	ByTraceObject *objects = by_trace_objects(trace, &by_simulation_host);
+	double in_slices_bytes = sliced_bytes(trace, objects);
 	double all_bytes = 0;
 
 	for (int i = 0; i < trace->nobjects; i++)
 		all_bytes += (double) objects[i].size_bytes;
 	for (size_t i = 0; i < lengthof(fractions); i++)
 		insert_size(sizes, round_size(all_bytes * fractions[i]));
+	for (size_t i = 0; in_slices_bytes > 0 && i < lengthof(sliced_fractions);
+		 i++)
+		insert_size(sizes, round_size(in_slices_bytes * sliced_fractions[i]));
 	if (current_bytes > 0)
 		insert_size(sizes, current_bytes);
 }

@@ -17,8 +17,9 @@ typedef struct ByTraceName
 {
 	const char *text;
 	struct ByTraceName *parent;
-	int64 last_request; /* in which it was seen, while scans are built */
+	const struct ByInputRow *last_set; /* of rows in which it was seen */
 	bool seen;
+	uint64 version; /* the latest that a row has given */
 	ByObjectId id;
 } ByTraceName;
 
@@ -28,7 +29,9 @@ typedef struct ByInputRow
 	int64 request;
 	ByTraceName *object;
 	ByTraceName *parent;
+	bool is_alternative;
 	ByTraceState state;
+	bool has_version;
 	int64 yield_bytes;
 	double yield_ms;
 	bool weighs_time;

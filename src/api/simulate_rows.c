@@ -47,14 +47,16 @@ typedef enum ByTraceColumn
 	COLUMN_YIELD_MS,
 	COLUMN_FETCH_MS,
 	COLUMN_OBJECTIVE,
+	COLUMN_REREAD,
+	COLUMN_ALTERNATIVE,
 	NCOLUMNS
 } ByTraceColumn;
 
 static const char *const column_names[NCOLUMNS] = {
-	"request",	  "object",			  "size",	  "yield",
-	"fetch_cost", "cost_per_byte",	  "weight",	  "parent",
-	"delay",	  "validation_delay", "time",	  "version",
-	"region",	  "yield_ms",		  "fetch_ms", "objective"};
+	"request",		 "object",	"size",		  "yield",	  "fetch_cost",
+	"cost_per_byte", "weight",	"parent",	  "delay",	  "validation_delay",
+	"time",			 "version", "region",	  "yield_ms", "fetch_ms",
+	"objective",	 "reread",	"alternative"};
 
 typedef struct ByTraceReader
 {
@@ -198,6 +200,18 @@ read_objective(const ByTraceReader *reader)
 	return text && strcmp(text, "time") == 0;
 }
 
+static bool
+read_flag(const ByTraceReader *reader, ByTraceColumn column)
+{
+	const char *text = reader->values[column];
+	bool value = false;
+
+	if (text && !parse_bool(text, &value))
+		reject_value(reader, ERRCODE_INVALID_TEXT_REPRESENTATION, column,
+					 "is neither true nor false");
+	return value;
+}
+
 static void
 parse_row(ByTraceReader *reader, ByInputRow *row)
 {
@@ -231,7 +245,14 @@ parse_row(ByTraceReader *reader, ByInputRow *row)
 				  (double) row->state.fetch_bytes * BY_MS_PER_BYTE);
 	row->weighs_time = read_objective(reader);
 	row->time_s = read_real(reader, COLUMN_TIME, NAN);
-	reader->result.has_versions |= values[COLUMN_VERSION] != NULL;
+	row->is_alternative = read_flag(reader, COLUMN_ALTERNATIVE);
+	row->state.is_slice = values[COLUMN_REREAD] != NULL;
+	row->state.was_reread = read_flag(reader, COLUMN_REREAD);
+	if (row->state.is_slice && row->parent == NULL)
+		reject_value(reader, ERRCODE_INVALID_PARAMETER_VALUE, COLUMN_REREAD,
+					 "marks a slice, which needs a parent");
+	row->has_version = values[COLUMN_VERSION] != NULL;
+	reader->result.has_versions |= row->has_version;
 }
 
 static ByInputRow *

@@ -39,12 +39,18 @@ compare_rows(const void *left, const void *right)
 	CHECK_FOR_INTERRUPTS();
 	if (a->request != b->request)
 		return COMPARE(a->request, b->request);
+	if (a->is_alternative != b->is_alternative)
+		return COMPARE(a->is_alternative, b->is_alternative);
 	if (a->object != b->object)
 		return strcmp(a->object->text, b->object->text);
 	if (a->state.size_bytes != b->state.size_bytes)
 		return COMPARE(b->state.size_bytes, a->state.size_bytes);
 	if (a->state.fetch_bytes != b->state.fetch_bytes)
 		return COMPARE(b->state.fetch_bytes, a->state.fetch_bytes);
+	if (a->state.was_reread != b->state.was_reread)
+		return COMPARE(b->state.was_reread, a->state.was_reread);
+	if (a->state.is_slice != b->state.is_slice)
+		return COMPARE(b->state.is_slice, a->state.is_slice);
 	return COMPARE(a->state.version, b->state.version);
 }
 
@@ -57,30 +63,46 @@ reject(const ByTraceBuilder *builder, const ByInputRow *row,
 						row->object->text, problem);
 }
 
+/* Of objects that serve a scan together. */
 static void
-check_request(const ByTraceBuilder *builder, const ByInputRow *rows, int count)
+check_parents(const ByTraceBuilder *builder, const ByInputRow *rows, int count)
 {
 	for (const ByInputRow *row = rows; row < rows + count; row++)
 	{
-		if (row->yield_bytes != rows->yield_bytes)
-			reject(builder, row,
-				   "yield differs from that of another row of the request");
 		if (row->object->seen && row->object->parent != row->parent)
 			reject(builder, row,
 				   "parent differs from that in another row of the object");
 		row->object->seen = true;
 		row->object->parent = row->parent;
-		row->object->last_request = row->request;
+		row->object->last_set = rows;
 	}
 	for (const ByInputRow *row = rows; row < rows + count; row++)
 	{
 		if (!row->parent)
 			continue;
-		if (!row->parent->seen || row->parent->last_request != row->request)
+		if (row->parent->last_set != rows)
 			reject(builder, row, "parent has no row in the request");
 		if (row->parent->parent)
 			reject(builder, row, "parent has a parent of its own");
 	}
+}
+
+static void
+check_request(const ByTraceBuilder *builder, const ByInputRow *rows, int count)
+{
+	int nown = 0;
+
+	for (const ByInputRow *row = rows; row < rows + count; row++)
+	{
+		if (row->yield_bytes != rows->yield_bytes)
+			reject(builder, row,
+				   "yield differs from that of another row of the request");
+		nown += !row->is_alternative;
+	}
+	if (nown == 0)
+		reject(builder, rows, "every row of the request is an alternative");
+	check_parents(builder, rows, nown);
+	check_parents(builder, rows + nown, count - nown);
 }
 
 static ByObjectId
@@ -115,16 +137,23 @@ build_scan(ByTraceBuilder *builder, const ByInputRow *rows, int count)
 		scan.yield_ms = fmax(scan.yield_ms, row->yield_ms);
 		scan.weighs_time |= row->weighs_time;
 		scan.time_s = fmax(scan.time_s, row->time_s);
-		if (row > rows && row->object == row[-1].object)
+		if (row > rows && row->object == row[-1].object &&
+			row->is_alternative == row[-1].is_alternative)
 			continue;
 		if (isnan(row->weight))
 			scan.weights = NULL;
 		builder->objects[builder->nreferences] =
 			object_id(builder, row->object);
 		builder->states[builder->nreferences] = row->state;
+		if (row->has_version)
+			row->object->version = row->state.version;
+		builder->states[builder->nreferences].version = row->object->version;
 		builder->weights[builder->nreferences] = row->weight;
 		builder->nreferences++;
-		scan.nobjects++;
+		if (row->is_alternative)
+			scan.nalternatives++;
+		else
+			scan.nobjects++;
 	}
 	return scan;
 }

@@ -9,7 +9,11 @@
  *-------------------------------------------------------------------------
  */
 #include "policy/policy.h"
+#include "policy/slice_account.h"
 #include "simulator/simulate.h"
+
+/* Of one scan.  The slices of any more are taken as ordinary objects. */
+#define MAX_SLICED_TABLES 8
 
 /* What is known of an object at its source, and of the copy. */
 typedef struct BySource
@@ -20,6 +24,7 @@ typedef struct BySource
 	uint64_t copy_version;
 	double checked_s;
 	ByChangeHistory changes;
+	BySliceAccount slices; /* of those that it is the parent of */
 } BySource;
 
 typedef struct ByReplay
@@ -203,16 +208,10 @@ finish_loads(ByReplay *replay, const ByTraceScan *scan)
 	return serves;
 }
 
+/* Brings the scan's objects up to its moment. */
 static void
-replay_scan(ByReplay *replay, const ByTraceScan *scan, bool has_versions)
+prepare(ByReplay *replay, const ByTraceScan *scan, bool has_versions)
 {
-	ByScan event = {.nobjects = scan->nobjects,
-					.objects = scan->objects,
-					.weights = scan->weights,
-					.yield = by_trace_yield(scan),
-					.delay_ms = scan->delay_ms};
-	bool served;
-
 	for (int i = 0; i < scan->nobjects; i++)
 		update_object(replay, scan, i);
 	by_cache_trim(replay->cache, &replay->listener);
@@ -220,13 +219,153 @@ replay_scan(ByReplay *replay, const ByTraceScan *scan, bool has_versions)
 		if (by_cache_state(replay->cache, scan->objects[i]) == BY_CACHED &&
 			has_expired(replay, scan->objects[i], scan->time_s))
 			validate(replay, scan, i);
+}
 
-	served = event.hit = all_cached(replay, scan);
+static ByScan
+event_of(const ByTraceScan *scan, bool hit)
+{
+	return (ByScan){.nobjects = scan->nobjects,
+					.objects = scan->objects,
+					.weights = scan->weights,
+					.yield = by_trace_yield(scan),
+					.delay_ms = scan->delay_ms,
+					.hit = hit};
+}
+
+static bool
+is_slice_of(const ByReplay *replay, const ByTraceScan *scan, int i,
+			ByObjectId parent)
+{
+	return scan->states[i].is_slice &&
+		   replay->cache->objects[scan->objects[i]].parent == parent;
+}
+
+/* Sets the places in the scan of the parents of its slices. */
+static int
+find_sliced_tables(const ByReplay *replay, const ByTraceScan *scan,
+				   int *places)
+{
+	int ntables = 0;
+	bool has_slice = false;
+
+	for (int i = 0; i < scan->nobjects; i++)
+		has_slice |= scan->states[i].is_slice;
+	for (int i = 0;
+		 has_slice && i < scan->nobjects && ntables < MAX_SLICED_TABLES; i++)
+	{
+		bool is_parent = false;
+
+		if (replay->cache->objects[scan->objects[i]].dependents == 0)
+			continue;
+		for (int j = 0; j < scan->nobjects && !is_parent; j++)
+			is_parent = is_slice_of(replay, scan, j, scan->objects[i]);
+		if (is_parent)
+			places[ntables++] = i;
+	}
+	return ntables;
+}
+
+/* Whether any of the table's slices that the scan lacks can be afforded. */
+static bool
+may_buy_slices(const ByReplay *replay, const ByTraceScan *scan,
+			   ByObjectId table, double price)
+{
+	bool lacks_slice = false;
+
+	for (int i = 0; i < scan->nobjects; i++)
+	{
+		if (!is_slice_of(replay, scan, i, table) ||
+			by_cache_state(replay->cache, scan->objects[i]) != BY_ABSENT)
+			continue;
+		if (by_cache_is_inline(replay->cache, scan->objects[i]) ||
+			by_slice_account_affords(&replay->sources[table].slices,
+									 scan->states[i].was_reread, price))
+			return true;
+		lacks_slice = true;
+	}
+	return !lacks_slice;
+}
+
+/*
+ * Returns whether anything is to be loaded.  Slices come by many small loads,
+ * and each has the overhead that their parent's fetch cost stands for.
+ */
+static bool
+decide(ByReplay *replay, const ByTraceScan *scan, const int *sliced,
+	   int nsliced)
+{
+	ByCache *cache = replay->cache;
+	ByScan event = event_of(scan, false);
+	int64_t surcharge_bytes = 0;
+	double price;
+
+	for (int i = 0; i < nsliced; i++)
+	{
+		if (by_cache_state(cache, scan->objects[sliced[i]]) != BY_CACHED)
+			continue;
+		event.surcharge +=
+			by_cache_fetch_cost(cache, scan->objects[sliced[i]]);
+		surcharge_bytes =
+			by_add_bytes(surcharge_bytes, scan->states[sliced[i]].fetch_bytes);
+	}
+	price = nsliced > 0 ? by_cache_standing(cache, &event).price : 0;
+	for (int i = 0; i < nsliced; i++)
+		if (!may_buy_slices(replay, scan, scan->objects[sliced[i]], price))
+			return false;
+	if (by_cache_decide(cache, &event, &replay->listener).outcome != BY_LOAD)
+		return false;
+
+	for (int i = 0; i < nsliced; i++)
+		by_slice_account_bought(
+			&replay->sources[scan->objects[sliced[i]]].slices, price);
+	add_bytes(&replay->totals, &replay->totals.load_bytes, surcharge_bytes);
+	replay->totals.cost += event.surcharge;
+	return true;
+}
+
+/* As live, a bypass pays toward its alternative too, and that comes first. */
+static bool
+buys_alternative(ByReplay *replay, const ByTraceScan *other)
+{
+	ByScan event = event_of(other, false);
+
+	if (other->nobjects == 0)
+		return false;
+	event.is_alternative = true;
 	by_cache_observe(replay->cache, &event);
+	return decide(replay, other, NULL, 0);
+}
+
+static void
+replay_scan(ByReplay *replay, const ByTraceScan *scan, bool has_versions)
+{
+	ByTraceScan other = by_trace_alternative(scan);
+	int sliced[MAX_SLICED_TABLES];
+	int nsliced;
+	ByScan event;
+	bool served;
+
+	if (other.nobjects > 0)
+		prepare(replay, &other, has_versions);
+	if (other.nobjects > 0 && all_cached(replay, &other))
+		scan = &other;
+	else
+		prepare(replay, scan, has_versions);
+
+	served = all_cached(replay, scan);
+	event = event_of(scan, served);
+	by_cache_observe(replay->cache, &event);
+	nsliced = find_sliced_tables(replay, scan, sliced);
+	for (int i = 0; i < nsliced; i++)
+		by_slice_account_scanned(
+			&replay->sources[scan->objects[sliced[i]]].slices, event.hit,
+			event.yield);
+
 	if (event.hit)
 		replay->totals.stale_hits += any_stale(replay, scan);
-	else if (by_cache_decide(replay->cache, &event, &replay->listener)
-				 .outcome == BY_LOAD)
+	else if (buys_alternative(replay, &other))
+		served = finish_loads(replay, &other);
+	else if (decide(replay, scan, sliced, nsliced))
 		served = finish_loads(replay, scan);
 	by_totals_add_scan(&replay->totals, scan, event.hit, !served);
 }

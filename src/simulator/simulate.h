@@ -19,6 +19,8 @@ typedef struct ByTraceState
 	uint64_t version; /* compared for equality only */
 	double validation_delay_ms;
 	int region;
+	bool is_slice;
+	bool was_reread; /* scans have come back to the slice's rows */
 } ByTraceState;
 
 typedef struct ByTraceScan
@@ -27,6 +29,10 @@ typedef struct ByTraceScan
 	const ByObjectId *objects;	/* distinct; includes their parents */
 	const ByTraceState *states; /* parallel to objects */
 	const double *weights;		/* likewise, or NULL */
+
+	/* Other objects that would serve it too.  They follow in those arrays. */
+	int nalternatives;
+
 	int64_t yield_bytes;
 	double yield_ms;  /* the waiting that a hit saves */
 	bool weighs_time; /* its objective */
@@ -47,6 +53,21 @@ static inline double
 by_trace_yield(const ByTraceScan *scan)
 {
 	return by_trace_cost(scan, scan->yield_bytes, scan->yield_ms);
+}
+
+/* The same scan, as its other objects would serve it. */
+static inline ByTraceScan
+by_trace_alternative(const ByTraceScan *scan)
+{
+	ByTraceScan other = *scan;
+
+	other.nobjects = scan->nalternatives;
+	other.nalternatives = 0;
+	other.objects += scan->nobjects;
+	other.states += scan->nobjects;
+	if (scan->weights)
+		other.weights += scan->nobjects;
+	return other;
 }
 
 typedef struct ByTrace

@@ -31,7 +31,7 @@ by_trace_objects(const ByTrace *trace, const ByHost *host)
 		const ByTraceScan *scan = &trace->scans[i];
 
 		host->poll();
-		for (int j = 0; j < scan->nobjects; j++)
+		for (int j = 0; j < scan->nobjects + scan->nalternatives; j++)
 		{
 			ByTraceObject *object = &objects[scan->objects[j]];
 			const ByTraceState *state = &scan->states[j];
@@ -48,6 +48,15 @@ by_trace_objects(const ByTrace *trace, const ByHost *host)
 	return objects;
 }
 
+static bool
+serves(const bool *chosen, const ByTraceScan *scan)
+{
+	for (int i = 0; i < scan->nobjects; i++)
+		if (!chosen[scan->objects[i]])
+			return false;
+	return true;
+}
+
 static ByTotals
 replay_fixed(const ByTrace *trace, const ByTraceObject *objects,
 			 const bool *chosen, const ByHost *host)
@@ -61,16 +70,17 @@ replay_fixed(const ByTrace *trace, const ByTraceObject *objects,
 	for (int i = 0; i < trace->nscans; i++)
 	{
 		const ByTraceScan *scan = &trace->scans[i];
-		bool hit = true;
+		ByTraceScan other = by_trace_alternative(scan);
 		bool stale = false;
+		bool hit;
 
 		host->poll();
+		if (other.nobjects > 0 && serves(chosen, &other))
+			scan = &other;
+		hit = serves(chosen, scan);
 		for (int j = 0; j < scan->nobjects; j++)
-		{
-			hit &= chosen[scan->objects[j]];
 			stale |= scan->states[j].version !=
 					 objects[scan->objects[j]].first_version;
-		}
 		totals.stale_hits += hit && stale;
 		by_totals_add_scan(&totals, scan, hit, !hit);
 	}
@@ -84,16 +94,47 @@ by_simulate_none(const ByTrace *trace, const ByHost *host)
 						host->allocate(trace->nobjects * sizeof(bool)), host);
 }
 
+/* Has each scan need its other objects.  False if none has any. */
+static bool
+take_alternatives(ByTrace *trace, const ByHost *host)
+{
+	ByTraceScan *scans = host->allocate(trace->nscans * sizeof(ByTraceScan));
+	bool has_any = false;
+
+	for (int i = 0; i < trace->nscans; i++)
+	{
+		const ByTraceScan *scan = &trace->scans[i];
+
+		has_any |= scan->nalternatives > 0;
+		scans[i] =
+			scan->nalternatives > 0 ? by_trace_alternative(scan) : *scan;
+	}
+	trace->scans = scans;
+	return has_any;
+}
+
+/* Either all scans take their alternatives or none does, so a mix may win. */
 ByTotals
 by_simulate_static(const ByTrace *trace, int64_t capacity_bytes,
 				   const ByHost *host, bool *exact)
 {
 	ByTraceObject *objects = by_trace_objects(trace, host);
 	bool *chosen = host->allocate(trace->nobjects * sizeof(bool));
+	ByTrace other = *trace;
+	ByTotals first;
+	ByTotals second;
 
 	*exact = capacity_bytes == 0 ||
 			 by_find_best_set(trace, objects, capacity_bytes, host, chosen);
-	return replay_fixed(trace, objects, chosen, host);
+	first = replay_fixed(trace, objects, chosen, host);
+	if (capacity_bytes == 0 || !take_alternatives(&other, host))
+		return first;
+
+	*exact = false;
+	chosen = host->allocate(trace->nobjects * sizeof(bool));
+	(void) by_find_best_set(&other, objects, capacity_bytes, host, chosen);
+	second = replay_fixed(trace, objects, chosen, host);
+	return second.cost < first.cost ? second : first;
 }
 
 /*

@@ -169,6 +169,40 @@ SELECT complaint(rows) FROM unnest(ARRAY[
 ALTER TABLE bad DROP COLUMN size;
 SELECT simulate('bad', 'lru', 100);
 
+-- Each scan reads a new slice, which it would pay for.  Only those that are
+-- read again are bought, and each load has the parent's fetch cost.
+CREATE VIEW sweep AS
+	SELECT request, object, parent, 100 AS size, 10 AS fetch_cost, 1000 AS yield,
+		CASE WHEN parent IS NOT NULL THEN false END AS reread, false AS alternative
+	FROM generate_series(1, 20) AS request,
+		LATERAL (VALUES ('rows', NULL), ('slice ' || request, 'rows')) AS o (object, parent);
+CREATE TABLE sliced AS TABLE sweep;
+SELECT loads, load_bytes FROM simulate('sliced', 'online_by', 10000);
+UPDATE sliced SET reread = true WHERE object IN ('slice 3', 'slice 4');
+SELECT loads, load_bytes FROM simulate('sliced', 'online_by', 10000);
+
+-- The whole column is bought instead, if it fits, and static can choose it.
+INSERT INTO sliced
+	SELECT n, 'whole', NULL, 50000, 4500, 1000, NULL, true FROM generate_series(1, 20) AS n;
+SELECT policy, size, hits, load_bytes, exact
+FROM unnest('{online_by,static}'::text[]) AS policy, unnest('{300,60000}'::bigint[]) AS size,
+	simulate('sliced', policy, size)
+ORDER BY policy, size;
+UPDATE sliced SET fetch_cost = 100 WHERE alternative;
+SELECT hits, load_bytes FROM simulate('sliced', 'static', 60000);
+
+-- The default sizes go down to what the slices need.
+SELECT array_agg(cache_size ORDER BY cache_size) FROM advise('sliced') WHERE policy = 'static';
+
+UPDATE sliced SET alternative = true WHERE request = 7;
+SELECT simulate('sliced', 'lru', 1);
+UPDATE sliced SET alternative = object <> 'slice 7' WHERE request = 7;
+SELECT simulate('sliced', 'lru', 1);
+UPDATE sliced SET reread = true WHERE request = 1 AND object = 'rows';
+SELECT simulate('sliced', 'lru', 1);
+ALTER TABLE sliced ALTER alternative TYPE text USING 'maybe';
+SELECT simulate('sliced', 'lru', 1);
+
 -- Bad arguments.
 SELECT simulate(0, 'lru', 1);
 SELECT simulate(NULL, 'lru', 1);
