@@ -13,11 +13,10 @@
 
 #include "libpq/pqformat.h"
 #include "storage/buffile.h"
-#include "utils/builtins.h"
 
 #include "remote/feed.h"
 #include "remote/fingerprint.h"
-#include "remote/packing.h"
+#include "remote/format.h"
 #include "remote/pieces.h"
 
 /* Rows that were not counted are taken to be at least this many. */
@@ -50,6 +49,7 @@ struct ByFeed
 {
 	ByFeedRequest request;
 	ByConnection *connection;
+	ByRowFormat format;
 	int flags_per_row;
 	BufFile *file;
 	MemoryContext context;
@@ -58,7 +58,7 @@ struct ByFeed
 	int64 content_hash; /* if the rows are not counted */
 	double remote_ms;
 
-	ByUnpacker *unpackers; /* NULL until the first read */
+	ByUnpacker *unpacker; /* NULL until the first read */
 	StringInfoData values;
 	StringInfoData flags;
 	int piece_rows;
@@ -79,13 +79,14 @@ has_fixed_width(List *columns)
 	return true;
 }
 
+/* Where the width is fixed, as if no value had a code. */
 static double
-row_bytes(List *columns)
+row_bytes(const ByRowFormat *format)
 {
-	double bytes = 0;
+	double bytes = by_pack_code_bytes(format);
 	ListCell *cell;
 
-	foreach(cell, columns)
+	foreach(cell, format->columns)
 	{
 		const ByRemoteColumn *column = lfirst(cell);
 
@@ -94,32 +95,21 @@ row_bytes(List *columns)
 	return bytes;
 }
 
-/* The OFFSET has a view compute each column once. */
-static void
-append_columns(StringInfo sql, const ByFeedRequest *request)
-{
-	ListCell *cell;
-
-	appendStringInfoString(sql, "(SELECT");
-	foreach(cell, request->columns)
-		appendStringInfo(
-			sql, "%sr.%s %s", foreach_current_index(cell) > 0 ? "," : " ",
-			quote_identifier(((const ByRemoteColumn *) lfirst(cell))->name),
-			by_pack_alias(foreach_current_index(cell)));
-	appendStringInfo(sql, "%s OFFSET 0)r", request->source);
-}
-
 /*
  * Each row as its values "v", its flags "f" and, if not counted, a hash "h".
+ * The OFFSET has a view compute each column once.
  */
 static char *
-packed_rows_sql(const ByFeedRequest *request)
+packed_rows_sql(const ByFeedRequest *request, const ByRowFormat *format)
 {
+	char *columns =
+		psprintf("(%s%s OFFSET 0)r", by_pack_select_sql(request->columns),
+				 request->source);
 	StringInfoData sql;
 
 	initStringInfo(&sql);
 	appendStringInfoString(&sql, "(SELECT ");
-	by_pack_values_sql(&sql, request->columns);
+	by_pack_values_sql(&sql, format);
 	appendStringInfoString(&sql, " v,");
 	by_pack_flags_sql(&sql, request->columns);
 	appendStringInfoString(&sql, " f");
@@ -133,9 +123,8 @@ packed_rows_sql(const ByFeedRequest *request)
 		by_sql_content_hash(&sql, aliases);
 		appendStringInfo(&sql, "&%lld h", (long long) (BY_HASH_MODULUS - 1));
 	}
-	appendStringInfoString(&sql, " FROM");
-	append_columns(&sql, request);
-	appendStringInfoString(&sql, " OFFSET 0)s");
+	appendStringInfo(&sql, " FROM%s OFFSET 0)s",
+					 by_pack_codes_sql(format, columns));
 	return sql.data;
 }
 
@@ -206,14 +195,14 @@ fetch_pieces(ByFeed *feed, int64 rows)
 	const ByFeedRequest *request = &feed->request;
 	bool has_hash = !request->is_counted;
 	ByRowEstimate estimate = {.rows = rows,
-							  .row_bytes = row_bytes(request->columns),
+							  .row_bytes = row_bytes(&feed->format),
 							  .side_bytes = feed->flags_per_row,
 							  .is_count_exact = request->is_counted,
 							  .is_width_fixed =
 								  has_fixed_width(request->columns)};
 	ByPieceShape shape =
 		by_piece_shape(&request->description->limits, &estimate);
-	const char *source = packed_rows_sql(request);
+	const char *source = packed_rows_sql(request, &feed->format);
 	ByCursor cursor = {
 		.connection = feed->connection,
 		.limits = &request->description->limits,
@@ -255,6 +244,9 @@ by_feed_fetch(ByConnection *connection, const ByFeedRequest *request)
 	feed = palloc0(sizeof(ByFeed));
 	feed->request = *request;
 	feed->connection = connection;
+	feed->format = by_format_for_load(
+		connection, request->description, request->columns, request->rows,
+		request->is_slice ? request->source : NULL);
 	feed->flags_per_row = by_pack_flags_per_row(request->columns);
 	feed->context = CurrentMemoryContext;
 	feed->file = BufFileCreateTemp(true);
@@ -343,35 +335,21 @@ read_piece(ByFeed *feed)
 	feed->piece_row = 0;
 }
 
-static bool
-is_flagged(const ByFeed *feed, int flag)
-{
-	return feed->flags.len > 0 && (feed->flags.data[flag / BITS_PER_BYTE] &
-								   (HIGHBIT >> (flag % BITS_PER_BYTE))) != 0;
-}
-
 /* The next row, in the current memory context.  Needs a transaction. */
 void
 by_feed_read(ByFeed *feed, Datum *values, bool *nulls)
 {
-	int flag;
-
-	if (feed->unpackers == NULL)
+	if (feed->unpacker == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(feed->context);
 
-		feed->unpackers = by_unpackers_make(feed->request.columns);
+		feed->unpacker = by_unpacker_make(&feed->format);
 		MemoryContextSwitchTo(caller);
 	}
 	while (feed->piece_row == feed->piece_rows)
 		read_piece(feed);
 
-	flag = feed->piece_row++ * feed->flags_per_row;
-	for (int i = 0; i < list_length(feed->request.columns); i++)
-	{
-		ByUnpacker *unpacker = &feed->unpackers[i];
-
-		nulls[i] = unpacker->column->nullable && is_flagged(feed, flag++);
-		values[i] = nulls[i] ? (Datum) 0 : by_unpack(unpacker, &feed->values);
-	}
+	by_unpack_flags(feed->request.columns, &feed->flags,
+					feed->piece_row++ * feed->flags_per_row, nulls);
+	by_unpack_row(feed->unpacker, &feed->values, nulls, values);
 }

@@ -19,6 +19,7 @@ typedef struct ByFeedRequest
 	const char *source; /* from " FROM" on, with the table as "r" */
 	int64 rows;
 	bool is_counted; /* or else the rows are estimated, and get hashed */
+	bool is_slice;	 /* an index finds them, so they are cheap to read twice */
 
 	/* Hears of each piece, and may raise an error to stop the fetch. */
 	void (*on_piece)(void *arg, int64 rows, int64 bytes);

@@ -14,6 +14,7 @@
 #include "catalog/pg_type.h"
 #include "utils/builtins.h"
 
+#include "remote/format.h"
 #include "remote/sample.h"
 
 #define SAMPLE_BLOCKS 400
@@ -89,6 +90,33 @@ sample_sql(const ByDescription *description, const char *sampling)
 	return sql.data;
 }
 
+/* Codes fill whole bytes of a row, and a column may be loaded alone. */
+static void
+allow_for_codes(ByConnection *connection, ByDescription *description,
+				double rows)
+{
+	List *columns = NIL;
+	ByRowFormat format;
+	ListCell *cell;
+
+	for (int i = 0; i < description->ncolumns; i++)
+	{
+		if (description->columns[i].fidelity.use != BY_USE_NONE)
+			columns = lappend(columns, &description->columns[i]);
+	}
+	format = by_format_for_price(connection, description, columns, rows);
+	foreach(cell, columns)
+	{
+		const ByCodec *codec = &format.codecs[foreach_current_index(cell)];
+		ByRemoteColumn *column = lfirst(cell);
+
+		if (codec->coding != BY_CODING_NONE)
+			column->wire_width =
+				Max(column->wire_width - codec->saved_bytes,
+					Max((double) codec->bits / BITS_PER_BYTE, 1));
+	}
+}
+
 /*
  * Sets the columns' widths and returns the number of rows.  Whatever has no
  * blocks to sample is counted like a view.
@@ -124,8 +152,11 @@ by_remote_sample(ByConnection *connection, ByDescription *description,
 				   rows > 0 ? Max(total, 0) / rows : 1);
 	}
 
+	rows = Max(rows, 0);
 	if (description->is_heap)
-		return Max(rows, 0) / share;
-	return rows + 1 > view_row_limit ? rows * UNCOUNTED_VIEW_FACTOR
-									 : Max(rows, 0);
+		rows /= share;
+	else if (rows + 1 > view_row_limit)
+		rows *= UNCOUNTED_VIEW_FACTOR;
+	allow_for_codes(connection, description, rows);
+	return rows;
 }

@@ -352,6 +352,8 @@ fetch(Transfer *transfer)
 	ByFeedRequest request = {.description = transfer->description,
 							 .columns = transfer->columns,
 							 .rows = delta->new_rows,
+							 .is_slice = transfer->delta.selection.wanted !=
+										 by_sql_true,
 							 .on_piece = on_piece,
 							 .arg = transfer};
 

@@ -72,7 +72,7 @@ deb:
 # The tests that depend most on what the remote server says.
 CROSS_TESTS = $(wildcard test/t/*/*remote_version*.pl test/t/*/*differential*.pl)
 REMOTE_TESTS = $(CROSS_TESTS) $(addprefix test/t/, remote/newer_features.pl \
-	remote/relation_kinds.pl remote/remote_changes.pl remote/remote_ddl.pl \
+	remote/codecs.pl remote/relation_kinds.pl remote/remote_changes.pl remote/remote_ddl.pl \
 	store/types.pl store/collations_and_encodings.pl planner/zones.pl)
 
 # Those that depend most on the caching server's version.

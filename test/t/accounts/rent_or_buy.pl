@@ -111,15 +111,12 @@ subtest 'packed loads' => sub {
 			});
 	};
 	my $first = $load->('{id}');
-	cmp_ok(
-		$first->{bytes}, '<',
-		1.05 * 4 * 500_000,
-		'an integer costs four bytes');
-	cmp_ok($first->{round_trips}, '<', 20, 'in few round trips');
+	cmp_ok($first->{bytes}, '<', 1.1 * 500_000, 'a serial key costs a byte');
+	cmp_ok($first->{round_trips}, '<', 22,      'in few round trips');
 	cmp_ok(
 		$load->('{id,x}')->{bytes},
 		'<',
-		1.05 * 8 * 500_000,
+		1.1 * 3 * 500_000,
 		'a second column comes without the first, or a key');
 	$pair->hit_ok('SELECT count(*) FROM big WHERE x = id * 0.5',
 		'and lines up with it');
@@ -190,18 +187,21 @@ subtest 'a key lookup does not wait for a load' => sub {
 	my $silent = BypassYield::Relay->new($pair->remote_node->port);
 	$silent->silence;
 	$relay->target($silent->port);
-	$session->sql('SELECT id, a FROM wide; SELECT id, a FROM wide WHERE id = 2');
+	$session->sql(
+		'SELECT id, a FROM wide; SELECT id, a FROM wide WHERE id = 2');
 	is(last_cause($pair), 'loading', 'it is bypassed');
 
 	my $result =
-	  $session->attempt(q{SET statement_timeout = '4s'; SELECT id, a FROM wide});
-	is($result->{error}, '', 'and a scan that waits leaves time to bypass');
+	  $session->attempt(
+		q{SET statement_timeout = '4s'; SELECT id, a FROM wide});
+	is($result->{error},  '', 'and a scan that waits leaves time to bypass');
 	is(last_cause($pair), 'loading', 'as it does');
 	$relay->target($pair->remote_node->port);
 	$session->sql('RESET statement_timeout; SELECT bypass_yield.reset()');
 };
 
-subtest 'columns that awaited a price are not bought beside their table' => sub {
+subtest 'columns that awaited a price are not bought beside their table' =>
+  sub {
 	my $session = $pair->session;
 
 	$session->sql(<<~'EOF');
@@ -212,7 +212,7 @@ subtest 'columns that awaited a price are not bought beside their table' => sub 
 		EOF
 	$session->hit_ok('SELECT sum(a) FROM other', 'the table is loaded');
 	tidy_ok($session, 'and nothing else is reserved');
-};
+  };
 
 subtest 'the copy of an empty table' => sub {
 	my $session = $pair->session;

@@ -265,7 +265,7 @@ subtest 'a large table that was never analysed, read by key' => sub {
 		map { "SELECT id FROM million WHERE id = $_;" } 1 .. 200);
 	$pair->wait_for_workers;
 	is($local->sql(<<~'EOF'), 't|0', 'is priced and not loaded');
-		SELECT (SELECT sum(fetch_bytes) > 3e6 FROM bypass_yield.objects), loads
+		SELECT (SELECT sum(fetch_bytes) > 7e5 FROM bypass_yield.objects), loads
 		FROM bypass_yield.summary
 		EOF
 };
