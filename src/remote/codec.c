@@ -78,17 +78,16 @@ by_codec_earlier_sql(const ByCodec *codec, const ByCodedNames *names)
 static char *
 range_code_sql(const ByCodec *codec, const char *number, const char *check)
 {
+	int64 most = codec->least + (codec->last_code - 1) * codec->step;
 	char *offset = psprintf("(%s%+lld)", number, -(long long) codec->least);
 	char *code = codec->step == 1 ? psprintf("%s+1", offset)
 								  : psprintf("(%s%%%lld=0)::int*(%s/%lld+1)",
 											 offset, (long long) codec->step,
 											 offset, (long long) codec->step);
 
-	return psprintf(
-		"CASE WHEN %s BETWEEN %lld AND %lld%s THEN %s ELSE 0 END", number,
-		(long long) codec->least,
-		(long long) (codec->least + (codec->last_code - 1) * codec->step),
-		check, code);
+	return psprintf("CASE WHEN %s BETWEEN %lld AND %lld%s THEN %s ELSE 0 END",
+					number, (long long) codec->least, (long long) most, check,
+					code);
 }
 
 /* Bytes are compared, since equal values can differ: 1.0 and 1.00. */
