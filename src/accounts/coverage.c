@@ -60,13 +60,32 @@ note_absence(Survey *survey, const ByNeed *need, const ByTable *table,
 	note(&survey->absence, cause, need, attnum);
 }
 
-static void
-survey_fidelity(Survey *survey, const ByNeed *need, int index,
-				const ByFidelity *fidelity)
+/* A stale copy is read only after a refresh, which will describe it anew. */
+static ByCause
+judge_column(const ByNeeds *needs, ByUse use, const ByColumn *column,
+			 const ByForeignColumn *declared)
 {
-	if (need->uses[index] > fidelity->use)
-		note(&survey->refusal, fidelity->limited_by, need,
-			 need->attnums[index]);
+	bool is_held = column->in_copy && !column->table->copy.stale;
+	const ByFidelity *fidelity =
+		is_held ? &column->copy_fidelity : &column->fidelity;
+
+	if (column->name_hash != declared->name_hash ||
+		(column->in_copy &&
+		 by_fidelity_is_outdated(&column->copy_fidelity, declared)))
+		return BY_CAUSE_REDEFINED;
+
+	/* A part converts a column of a shared type that is kept as text. */
+	if (needs->trusts_declarations && use > BY_USE_OUTPUT &&
+		declared->declaration != 0)
+	{
+		bool is_shared = fidelity->declaration == declared->declaration;
+
+		if (!is_shared && is_held)
+			return BY_CAUSE_FOREIGN_TYPE;
+		if (is_shared && fidelity->limited_by == BY_CAUSE_FOREIGN_TYPE)
+			return BY_CAUSE_NONE;
+	}
+	return use > fidelity->use ? fidelity->limited_by : BY_CAUSE_NONE;
 }
 
 static void
@@ -85,6 +104,10 @@ survey_traits(Survey *survey, const ByNeeds *needs, const ByNeed *need,
 	else if (needs->reads_money &&
 			 strcmp(NameStr(traits->lc_monetary), locale_monetary) != 0)
 		note(&survey->refusal, BY_CAUSE_MONETARY, need, InvalidAttrNumber);
+	else if (needs->calls_extensions &&
+			 by_shared_extensions(traits, need->foreign) == 0)
+		note(&survey->refusal, BY_CAUSE_OTHER_EXTENSION, need,
+			 InvalidAttrNumber);
 }
 
 static void
@@ -96,7 +119,9 @@ survey_table(Survey *survey, const ByNeeds *needs, const ByNeed *need,
 	if (table && !by_table_is_of(table, need->foreign))
 		note(&survey->refusal, BY_CAUSE_REDEFINED, need, InvalidAttrNumber);
 	else if (has_copy)
-		survey_traits(survey, needs, need, &table->copy.traits);
+		survey_traits(survey, needs, need,
+					  table->copy.stale ? &table->price.traits
+										: &table->copy.traits);
 	else if (table && table->price.refusal != BY_CAUSE_NONE)
 		note(&survey->refusal, table->price.refusal, need, InvalidAttrNumber);
 	else if (table && table->self.priced)
@@ -110,16 +135,14 @@ survey_table(Survey *survey, const ByNeeds *needs, const ByNeed *need,
 	{
 		AttrNumber attnum = need->attnums[i];
 		const ByColumn *column = table ? by_column_find(table, attnum) : NULL;
+		ByCause cause =
+			column ? judge_column(needs, need->uses[i], column,
+								  by_foreign_column(need->foreign, attnum))
+				   : BY_CAUSE_NONE;
 
-		if (column && column->name_hash !=
-						  by_foreign_column(need->foreign, attnum)->name_hash)
-			note(&survey->refusal, BY_CAUSE_REDEFINED, need,
-				 InvalidAttrNumber);
-		else if (column)
-			survey_fidelity(survey, need, i,
-							column->in_copy ? &column->copy_fidelity
-											: &column->fidelity);
-
+		if (cause != BY_CAUSE_NONE)
+			note(&survey->refusal, cause, need,
+				 cause == BY_CAUSE_REDEFINED ? InvalidAttrNumber : attnum);
 		if (column == NULL || !column->in_copy ||
 			by_column_state(column) != BY_CACHED)
 			note_absence(survey, need, table, column, attnum, now);

@@ -46,8 +46,9 @@ typedef struct ByNeeds
 	ByNeed *tables;
 	bool sorts_computed_text; /* perhaps, and so by the default collation */
 	bool makes_characters;	  /* from their codes, and so by the encoding */
-	bool reads_money;		  /* from a cast, and so by lc_monetary
-							   */
+	bool reads_money;		  /* from a cast, and so by lc_monetary */
+	bool calls_extensions;
+	bool trusts_declarations; /* as a part does, and postgres_fdw does not */
 } ByNeeds;
 
 #endif /* BY_ACCOUNTS_NEEDS_H */

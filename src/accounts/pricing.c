@@ -12,6 +12,7 @@
 #include "accounts/rent.h"
 #include "accounts/room.h"
 #include "accounts/slices.h"
+#include "accounts/staleness.h"
 #include "accounts/tracking.h"
 #include "shmem/lookup.h"
 #include "shmem/queue.h"
@@ -119,6 +120,27 @@ adopt_key_kind(ByColumn *column, ByKeyKind kind)
 	return !is_requested;
 }
 
+/* Would a refresh let the copy answer scans that it now refuses? */
+static bool
+improves_on_copy(const ByTable *table, const ByTraits *traits,
+				 const ByFoundColumn *found, int nfound)
+{
+	const ByTraits *held = &table->copy.traits;
+
+	for (int i = 0; i < nfound; i++)
+	{
+		const ByColumn *column = by_column_find(table, found[i].attnum);
+
+		if (column->in_copy &&
+			(found[i].fidelity.use > column->copy_fidelity.use ||
+			 (found[i].fidelity.declaration != 0 &&
+			  column->copy_fidelity.declaration == 0)))
+			return true;
+	}
+	return traits->extensions != 0 && (traits->listed != held->listed ||
+									   traits->extensions != held->extensions);
+}
+
 static ByReason
 adopt_description(ByTable *table, ByCause cause, const ByTraits *traits,
 				  const ByFoundColumn *found, int nfound)
@@ -134,6 +156,9 @@ adopt_description(ByTable *table, ByCause cause, const ByTraits *traits,
 		return refusal;
 	}
 
+	if (OidIsValid(table->copy.relation) && !table->copy.stale &&
+		improves_on_copy(table, traits, found, nfound))
+		by_staleness_outdated(table);
 	for (int i = 0; i < nfound; i++)
 	{
 		const ByFoundColumn *remote = &found[i];

@@ -49,14 +49,21 @@ tell_policy(const ByTable *table, bool changed, double delay_ms)
 	}
 }
 
-static void
-mark_stale(ByTable *table, const ByCheckResult *result)
+/* The copy is not to be read again before a refresh. */
+void
+by_staleness_outdated(ByTable *table)
 {
 	table->copy.stale = true;
 	table->staleness.version++;
+	by_refreshes_went_stale(table);
+}
+
+static void
+mark_stale(ByTable *table, const ByCheckResult *result)
+{
 	by_changes_note(&table->staleness.changes, (double) result->as_of / 1000);
 	tell_policy(table, true, result->delay_ms);
-	by_refreshes_went_stale(table);
+	by_staleness_outdated(table);
 }
 
 static void

@@ -33,6 +33,7 @@ typedef struct ByCheckResult
 } ByCheckResult;
 
 extern void by_staleness_invalidate(ByTable *table);
+extern void by_staleness_outdated(ByTable *table);
 extern void by_staleness_checked(ByTable *table, const ByCheckResult *result);
 extern ByCheckOutcome by_check_outcome_of_error(int sqlstate);
 extern void by_staleness_transferred(const ByTable *table);

@@ -34,7 +34,7 @@ typedef struct ByFoundColumn
 	AttrNumber attnum;
 	ByFidelity fidelity;
 	bool indexed;
-	bool is_opaque;
+	bool depends_on_catalogs;
 	uint64 definition;
 	double disk_width;
 	double wire_width;

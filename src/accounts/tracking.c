@@ -252,7 +252,11 @@ by_table_matches(const ByTable *table, const ByForeignTable *foreign)
 		AttrNumber attnum = (AttrNumber) column->key.attnum;
 
 		if (attnum > foreign->natts ||
-			by_foreign_column(foreign, attnum)->name_hash != column->name_hash)
+			by_foreign_column(foreign, attnum)->name_hash !=
+				column->name_hash ||
+			(column->in_copy &&
+			 by_fidelity_is_outdated(&column->copy_fidelity,
+									 by_foreign_column(foreign, attnum))))
 			return false;
 	}
 	return true;

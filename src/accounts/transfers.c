@@ -302,7 +302,8 @@ publish(const ByTransferPlan *plan, ByTable *table, const ByCopy *copy,
 		ByColumn *column = by_column_find(table, remote->attnum);
 
 		column->in_copy = true;
-		column->fingerprinted = !copy->traits.chunked || remote->is_opaque;
+		column->fingerprinted =
+			!copy->traits.chunked || remote->depends_on_catalogs;
 		column->copy_fidelity = remote->fidelity;
 		column->copy_definition = remote->definition;
 		mark_loaded(column, delay_ms);

@@ -32,6 +32,7 @@
 #include "utils/syscache.h"
 
 #include "config/foreign.h"
+#include "config/local_types.h"
 
 static uint64
 hash_string_with(uint64 seed, const char *string)
@@ -270,9 +271,10 @@ by_login_needs_password(const ByLogin *login, Oid user)
 }
 
 static void
-read_column(ByForeignColumn *column, Oid relation, AttrNumber attnum)
+read_column(const ByForeignTable *table, AttrNumber attnum)
 {
-	HeapTuple tuple = SearchSysCacheAttNum(relation, attnum);
+	HeapTuple tuple = SearchSysCacheAttNum(table->relation, attnum);
+	ByForeignColumn *column = &table->columns[attnum - 1];
 	Form_pg_attribute attribute;
 
 	if (!HeapTupleIsValid(tuple))
@@ -283,6 +285,8 @@ read_column(ByForeignColumn *column, Oid relation, AttrNumber attnum)
 		"column_name", NameStr(attribute->attname));
 	column->name_hash = hash_string_with(0, column->remote_name);
 	column->declared_width = attribute->attlen;
+	column->type = attribute->atttypid;
+	column->declaration = by_type_signature(column->type, table->extensions);
 	ReleaseSysCache(tuple);
 }
 
@@ -335,10 +339,9 @@ read_plan_options(const ByForeignTable *table)
 	DefElem *estimates = find_option(options, "use_remote_estimate");
 	DefElem *async = find_option(options, "async_capable");
 	DefElem *fetch_size = find_option(options, "fetch_size");
-	ByPlanOptions planning = {
-		.asks_estimates = estimates && defGetBoolean(estimates),
-		.is_async = async && defGetBoolean(async),
-		.ships_extensions = find_option(options, "extensions") != NULL};
+	ByPlanOptions planning = {.asks_estimates =
+								  estimates && defGetBoolean(estimates),
+							  .is_async = async && defGetBoolean(async)};
 
 	if (fetch_size)
 		(void) parse_int(defGetString(fetch_size), &planning.fetch_size, 0,
@@ -367,9 +370,11 @@ by_foreign_table_read(Oid relation, Oid mapping)
 
 	table->signature = hash_names_with(table->login.identity, table);
 	table->login_signature = hash_names_with(table->login.signature, table);
+	table->extensions = by_listed_extensions(table->login.server);
+	table->listed = by_listed_signature(table->extensions);
 	table->columns = palloc0(table->natts * sizeof(ByForeignColumn));
 	for (int i = 0; i < table->natts; i++)
-		read_column(&table->columns[i], relation, (AttrNumber) (i + 1));
+		read_column(table, (AttrNumber) (i + 1));
 	table->planning = read_plan_options(table);
 	by_config_read(&table->config, table->login.server_name, relation);
 

@@ -12,12 +12,15 @@
 #include "nodes/pg_list.h"
 
 #include "config/config.h"
+#include "config/listed.h"
 
 typedef struct ByForeignColumn
 {
 	char *remote_name; /* NULL if dropped */
 	uint64 name_hash;
 	int16 declared_width; /* negative if variable */
+	Oid type;
+	uint64 declaration; /* the type's signature; zero if it is built in */
 } ByForeignColumn;
 
 /* How to reach a server as one remote identity. */
@@ -41,7 +44,6 @@ typedef struct ByPlanOptions
 {
 	bool asks_estimates; /* use_remote_estimate */
 	bool is_async;
-	bool ships_extensions;
 	int fetch_size; /* zero unless the user has set one */
 } ByPlanOptions;
 
@@ -56,7 +58,9 @@ typedef struct ByForeignTable
 	uint64 login_signature; /* and also with any other connection option */
 	int natts;
 	ByForeignColumn *columns;
-	List *options; /* its own, as DefElems */
+	List *options;	  /* its own, as DefElems */
+	List *extensions; /* of ByListedExtension */
+	uint64 listed;	  /* their signature */
 	ByPlanOptions planning;
 	ByConfig config;
 

@@ -128,7 +128,8 @@ static bool
 is_reusable(const ByRoute *route, const ByLocalPlan *kept)
 {
 	if (kept == NULL || kept->statement == NULL ||
-		!by_memo_is_current(route->memo))
+		!by_memo_is_current(route->memo) ||
+		(kept->user != GetUserId() && by_translation_needs_user(route)))
 		return false;
 	for (int i = 0; i < route->shape->needs.ntables; i++)
 	{
@@ -145,6 +146,7 @@ copy_to_memo(const ByRoute *route, ByLocalPlan plan)
 	int ntables = route->shape->needs.ntables;
 
 	plan.statement = copyObject(plan.statement);
+	plan.user = GetUserId();
 	if (plan.template)
 		plan.template = by_template_copy(plan.template);
 	plan.copies = palloc(ntables * sizeof(Oid));
@@ -361,7 +363,7 @@ bool
 by_local_is_possible(const ByRoute *route)
 {
 	return find_own_plan(route) != NULL || by_translation_is_certain(route) ||
-		   by_translation_succeeds(route);
+		   find_lookup_plan(route) != NULL || by_translation_succeeds(route);
 }
 
 /* NULL if the copies cannot run the statement, which is then bypassed. */

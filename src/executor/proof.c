@@ -247,14 +247,30 @@ may_clash(const ByRoute *route, Oid collation)
 	return false;
 }
 
+/* Of several that name one remote column, the coverage has seen the first. */
+static bool
+is_first_declaration(const ByRoute *route, const ByPartColumn *column)
+{
+	const ByForeignTable *foreign =
+		list_nth(route->shape->tables, column->table);
+	AttrNumber first = by_foreign_attnum(
+		foreign, by_foreign_column(foreign, column->attnum)->remote_name);
+
+	return by_foreign_column(foreign, first)->type == column->declared_type;
+}
+
+/* A type that is not built in is shared, and is kept as it is or as text. */
 static bool
 prove_copied_column(const ByRoute *route, const ByPartColumn *column)
 {
 	ByPartColumn copied = copied_column(route, column);
 	bool has_collation = copied.collation == column->collation;
 
-	if (!by_is_built_in(column->declared_type))
+	if (!by_is_built_in(column->declared_type) &&
+		!is_first_declaration(route, column))
 		return false;
+	if (!by_is_built_in(column->type) && copied.type != column->type)
+		return !OidIsValid(column->collation) || has_collation;
 	if (!by_part_accepts_type(column, copied.type, copied.typmod) ||
 		(!has_collation && may_clash(route, copied.collation)))
 		by_part_note_unlike_type(column);

@@ -13,10 +13,13 @@
 
 #include "access/transam.h"
 #include "catalog/pg_authid.h"
+#include "catalog/pg_collation.h"
+#include "catalog/pg_proc.h"
+#include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/analyze.h"
-#include "parser/parse_param.h"
+#include "parser/parse_expr.h"
 #include "utils/lsyscache.h"
 
 #include "compat.h"
@@ -65,29 +68,102 @@ parse_for_copies(const ByRoute *route)
 	return statement;
 }
 
+/* NULL unless the part computes with it. */
+static const ByPartColumn *
+computed_column(const ByRoute *route, const ColumnRef *name)
+{
+	const ByPart *part = route->remote.part;
+	const char *alias = strVal(linitial(name->fields));
+	const ByForeignTable *foreign;
+
+	if (list_length(name->fields) != 2 || alias[0] != 'r')
+		return NULL;
+	foreign =
+		list_nth(route->shape->tables, (int) strtol(alias + 1, NULL, 10) - 1);
+	for (int i = 0; i < part->ncolumns; i++)
+	{
+		const ByPartColumn *column = &part->columns[i];
+
+		if (column->is_computed &&
+			list_nth(route->shape->tables, column->table) == foreign &&
+			strcmp(by_foreign_column(foreign, column->attnum)->remote_name,
+				   strVal(lsecond(name->fields))) == 0)
+			return column;
+	}
+	return NULL;
+}
+
+/* A column of a shared type may be kept as text; see remote/agreement.c. */
+static Node *
+convert_column(ParseState *state, ColumnRef *name)
+{
+	const ByPartColumn *column =
+		computed_column(state->p_ref_hook_state, name);
+	CoerceViaIO *cast;
+	Node *value;
+
+	if (column == NULL || by_is_built_in(column->type))
+		return NULL;
+	state->p_pre_columnref_hook = NULL;
+	value = transformExpr(state, (Node *) name, state->p_expr_kind);
+	state->p_pre_columnref_hook = convert_column;
+	if (exprType(value) == column->type)
+		return value;
+
+	cast = makeNode(CoerceViaIO);
+	cast->arg = (Expr *) value;
+	cast->resulttype = column->type;
+	cast->coerceformat = COERCE_EXPLICIT_CAST;
+	cast->location = -1;
+	return (Node *) cast;
+}
+
+static Node *
+make_parameter(ParseState *state, ParamRef *reference)
+{
+	const ByRoute *route = state->p_ref_hook_state;
+	List *values = route->scan->fdw_exprs;
+	Param *parameter = makeNode(Param);
+
+	if (reference->number < 1 || reference->number > list_length(values))
+		return NULL;
+	parameter->paramkind = PARAM_EXTERN;
+	parameter->paramid = reference->number;
+	parameter->paramtype = exprType(list_nth(values, reference->number - 1));
+	parameter->paramtypmod = -1;
+	parameter->paramcollid = get_typcollation(parameter->paramtype);
+	parameter->location = reference->location;
+	return (Node *) parameter;
+}
+
+/* If so, reading a literal may run the check of somebody's domain. */
+bool
+by_translation_needs_user(const ByRoute *route)
+{
+	return route->shape->needs.calls_extensions ||
+		   (route->remote.part && route->remote.part->has_claims);
+}
+
 /* Needs the remote's settings. */
 Query *
 by_translate(const ByRoute *route)
 {
-	List *parameters = route->scan->fdw_exprs;
-	Oid *types = palloc(list_length(parameters) * sizeof(Oid));
 	ParseState *state = make_parsestate(NULL);
 	int security_context;
 	Query *query;
 	Oid user;
 
-	for (int i = 0; i < list_length(parameters); i++)
-		types[i] = exprType(list_nth(parameters, i));
-	setup_parse_fixed_parameters(state, types, list_length(parameters));
+	state->p_ref_hook_state = unconstify(ByRoute *, route);
+	state->p_paramref_hook = make_parameter;
+	if (route->remote.part && route->remote.part->has_claims)
+		state->p_pre_columnref_hook = convert_column;
 
-	/*
-	 * The user need not have USAGE on our schema.  Only built-in code runs
-	 * here.
-	 */
+	/* If only built-in code runs, the user needs no USAGE on our schema. */
 	GetUserIdAndSecContext(&user, &security_context);
-	SetUserIdAndSecContext(by_extension_owner(),
-						   security_context | SECURITY_LOCAL_USERID_CHANGE |
-							   SECURITY_RESTRICTED_OPERATION);
+	SetUserIdAndSecContext(
+		by_translation_needs_user(route) ? user : by_extension_owner(),
+		security_context | SECURITY_LOCAL_USERID_CHANGE |
+			SECURITY_RESTRICTED_OPERATION);
 	query = transformTopLevelStmt(state, parse_for_copies(route));
 	SetUserIdAndSecContext(user, security_context);
 
@@ -115,7 +191,7 @@ has_declared_type(const ByLeg *leg, AttrNumber attnum)
 bool
 by_translation_is_certain(const ByRoute *route)
 {
-	if (route->remote.part && route->remote.part->has_claims)
+	if (by_translation_needs_user(route))
 		return false;
 	for (int i = 0; i < route->shape->needs.ntables; i++)
 	{
@@ -132,24 +208,42 @@ by_translation_is_certain(const ByRoute *route)
 }
 
 static bool
-is_user_defined(Oid function, void *context)
+may_differ_remotely(Oid function, void *context)
 {
-	return function >= FirstNormalObjectId;
+	const ByRoute *route = context;
+	const ByForeignTable *foreign = by_route_table(route, 0);
+	ByExtensionSet author;
+
+	if (function < FirstNormalObjectId)
+		return false;
+	author =
+		by_listed_author(foreign->extensions, ProcedureRelationId, function);
+	for (int i = 0; i < route->shape->needs.ntables; i++)
+	{
+		const ByTraits *traits = &route->legs[i].copy.traits;
+
+		if (!(by_shared_extensions(traits, foreign) & author) ||
+			traits->encoding != GetDatabaseEncoding() ||
+			(traits->default_collation != DEFAULT_COLLATION_OID &&
+			 by_function_may_read_locale(function)))
+			return true;
+	}
+	return false;
 }
 
 /* No built-in cast is both implicit and by way of text. */
 static bool
-needs_local_code(Node *node, void *context)
+needs_local_code(Node *node, void *route)
 {
 	if (node == NULL)
 		return false;
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, needs_local_code, context, 0);
+		return query_tree_walker((Query *) node, needs_local_code, route, 0);
 	if (IsA(node, CoerceViaIO) &&
 		((CoerceViaIO *) node)->coerceformat == COERCE_IMPLICIT_CAST)
 		return true;
-	return check_functions_in_node(node, is_user_defined, NULL) ||
-		   expression_tree_walker(node, needs_local_code, context);
+	return check_functions_in_node(node, may_differ_remotely, route) ||
+		   expression_tree_walker(node, needs_local_code, route);
 }
 
 static void
@@ -159,13 +253,15 @@ run_trial(void *arg)
 	int nest_level = by_session_enter(by_local_traits(trial->route));
 
 	trial->needs_local_code =
-		needs_local_code((Node *) by_translate(trial->route), NULL);
+		needs_local_code((Node *) by_translate(trial->route),
+						 unconstify(ByRoute *, trial->route));
 	by_session_leave(nest_level);
 }
 
 /*
  * Over other types than the declared ones, the SQL may rest on a cast or an
- * operator that only one of the two servers has.
+ * operator that only one of the two servers has.  And it may name an extension
+ * that the remote has in another version.
  */
 bool
 by_translation_succeeds(const ByRoute *route)

@@ -18,6 +18,7 @@ by_local_traits(const ByRoute *route)
 }
 
 extern Query *by_translate(const ByRoute *route);
+extern bool by_translation_needs_user(const ByRoute *route);
 extern bool by_translation_is_certain(const ByRoute *route);
 extern bool by_translation_succeeds(const ByRoute *route);
 

@@ -29,16 +29,11 @@
  * of the columns and of the type names, which all values come from.
  */
 static bool
-admit_type(ByWriter *writer, Oid type)
+assume_shared(ByWriter *writer, Oid type)
 {
 	ByClaims trial = {writer->claims.listed};
-	Oid base;
+	Oid base = getBaseType(type);
 
-	if (by_is_built_in(type))
-		return by_type_is_shippable(type);
-	if (list_member_oid(writer->admitted_types, type))
-		return true;
-	base = getBaseType(type);
 	by_claim_column(&trial, type, "NULL");
 	if (trial.is_unprovable ||
 		(by_is_built_in(base) && !by_type_is_shippable(base)))
@@ -50,6 +45,17 @@ admit_type(ByWriter *writer, Oid type)
 		writer->assumptions |= BY_ASSUMES_ENCODING;
 	writer->admitted_types = lappend_oid(writer->admitted_types, type);
 	return true;
+}
+
+static bool
+admit_type(ByWriter *writer, Oid type)
+{
+	if (by_is_built_in(type) ? by_type_is_shippable(type)
+							 : list_member_oid(writer->admitted_types, type) ||
+								   assume_shared(writer, type))
+		return true;
+	by_refuse_object(writer, "type", format_type_be(type));
+	return false;
 }
 
 static bool
@@ -207,8 +213,8 @@ by_admit_result(ByWriter *writer, const Node *node)
 
 	note_domain(writer, node);
 	if (!admit_type(writer, type))
-		by_refuse_object(writer, "type", format_type_be(type));
-	else if (OidIsValid(collation) && collation != DEFAULT_COLLATION_OID &&
+		return;
+	if (OidIsValid(collation) && collation != DEFAULT_COLLATION_OID &&
 			 !get_collation_isdeterministic(collation))
 		by_refuse_object(writer, "collation", get_collation_name(collation));
 	else if (OidIsValid(collation) || getBaseType(type) == JSONBOID ||

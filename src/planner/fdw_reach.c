@@ -19,7 +19,6 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "config/listed.h"
 #include "planner/fdw_reach.h"
 #include "planner/sources.h"
 
@@ -35,8 +34,7 @@ static bool
 is_shared(const ByForeignTable *foreign, Oid catalog, Oid object)
 {
 	return by_is_built_in(object) ||
-		   by_listed_holder(by_listed_extensions(foreign->login.server),
-							catalog, object) != 0;
+		   by_listed_holder(foreign->extensions, catalog, object) != 0;
 }
 
 static bool

@@ -406,12 +406,11 @@ by_connection_elapsed_ms(const ByConnection *connection)
 	return (double) (GetCurrentTimestamp() - connection->sent_at) / 1000;
 }
 
-/* NULL once there are no more; the last is then still kept. */
-PGresult *
-by_connection_next_result(ByConnection *connection)
+/* Even of an error. */
+static PGresult *
+read_result(ByConnection *connection)
 {
 	PGresult *result;
-	ExecStatusType status;
 
 	while (PQisBusy(connection->conn))
 	{
@@ -428,8 +427,23 @@ by_connection_next_result(ByConnection *connection)
 	connection->bytes += result_bytes(result);
 	connection->round_trip_ms =
 		Min(connection->round_trip_ms, by_connection_elapsed_ms(connection));
-	status = PQresultStatus(result);
-	if (status != PGRES_COMMAND_OK && status != PGRES_TUPLES_OK)
+	return result;
+}
+
+static bool
+is_failure(const PGresult *result)
+{
+	return result && PQresultStatus(result) != PGRES_COMMAND_OK &&
+		   PQresultStatus(result) != PGRES_TUPLES_OK;
+}
+
+/* NULL once there are no more; the last is then still kept. */
+PGresult *
+by_connection_next_result(ByConnection *connection)
+{
+	PGresult *result = read_result(connection);
+
+	if (is_failure(result))
 		report_failure(connection);
 	return result;
 }
@@ -478,4 +492,26 @@ by_connection_query(ByConnection *connection, const char *sql, bool binary)
 	else
 		by_connection_send(connection, sql);
 	return receive_all(connection);
+}
+
+/*
+ * For one query in a transaction, which goes on even if the query makes no
+ * sense to the remote.  The result is then NULL.
+ */
+PGresult *
+by_connection_attempt(ByConnection *connection, const char *sql)
+{
+	const char *state;
+
+	by_connection_send(connection, psprintf("SAVEPOINT a;%s", sql));
+	(void) by_connection_next_result(connection);
+	if (!is_failure(read_result(connection)))
+		return receive_all(connection);
+
+	state = PQresultErrorField(connection->result, PG_DIAG_SQLSTATE);
+	if (state == NULL || strncmp(state, "42", 2) != 0)
+		report_failure(connection);
+	(void) receive_all(connection);
+	by_connection_command(connection, "ROLLBACK TO a");
+	return NULL;
 }

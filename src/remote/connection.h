@@ -57,6 +57,8 @@ extern void by_connection_close(ByConnection *connection);
 extern void by_connection_command(ByConnection *connection, const char *sql);
 extern PGresult *by_connection_query(ByConnection *connection, const char *sql,
 									 bool binary);
+extern PGresult *by_connection_attempt(ByConnection *connection,
+									   const char *sql);
 extern void by_connection_send(ByConnection *connection, const char *sql);
 extern PGresult *by_connection_next_result(ByConnection *connection);
 extern double by_connection_elapsed_ms(const ByConnection *connection);

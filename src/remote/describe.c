@@ -8,7 +8,6 @@
 #include "postgres.h"
 
 #include "catalog/pg_class.h"
-#include "catalog/pg_collation.h"
 #include "common/hashfn.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
@@ -16,6 +15,7 @@
 #include "utils/timestamp.h"
 
 #include "compat.h"
+#include "remote/agreement.h"
 #include "remote/answers.h"
 #include "remote/describe.h"
 #include "remote/fingerprint.h"
@@ -119,7 +119,7 @@ query_one_row(ByConnection *connection, const char *sql, int nfields)
 
 /*
  * The stamp is a hash of the versions of the members' rows in pg_class,
- * pg_attribute and pg_index.
+ * pg_attribute and pg_index, and of the listed extensions' versions.
  */
 static char *
 table_sql(const ByDescription *description)
@@ -127,15 +127,16 @@ table_sql(const ByDescription *description)
 	StringInfoData sql;
 
 	initStringInfo(&sql);
-	appendStringInfoString(
+	appendStringInfo(
 		&sql,
 		"SELECT min(t),min(relkind::text)FILTER(WHERE o=t),bool_or(o=t AND relrowsecurity)r,array_agg(o)m,array_agg(relfilenode)f,max(b),sum(b),"
 		"bool_or(relkind IN('f','S'))f,bool_and(relkind<>'v'AND relam IN(0,2)AND o>16383)h,bool_and(relpersistence='p')l,"
 		"bool_or(relfilenode<>0 AND relfilenode<>pg_relation_filenode(o))w,has_table_privilege(min(t),'SELECT')p,"
 		"current_setting('bytea_output')s,current_setting('lc_monetary')s,current_setting('DateStyle')s,"
 		"bit_xor(hashtextextended(concat(o,c.ctid,c.xmin,ARRAY(SELECT(ctid,xmin)FROM pg_attribute WHERE attrelid=o),"
-		"ARRAY(SELECT(ctid,xmin)FROM pg_index WHERE indrelid=o)),0))v,"
-		"current_setting('statement_timeout')s,current_setting('idle_in_transaction_session_timeout')s,current_setting('work_mem')s,");
+		"ARRAY(SELECT(ctid,xmin)FROM pg_index WHERE indrelid=o)%s),0))v,"
+		"current_setting('statement_timeout')s,current_setting('idle_in_transaction_session_timeout')s,current_setting('work_mem')s,",
+		by_sql_listed_versions(description->foreign));
 	by_sql_snapshot(&sql);
 	appendStringInfo(
 		&sql,
@@ -363,7 +364,8 @@ columns_sql(const ByDescription *description)
 	return psprintf(
 		"SELECT(SELECT concat_ws(' ',has_column_privilege(attrelid,attnum,'SELECT')::int,"
 		"(n IN(SELECT attname FROM %s,pg_attribute WHERE indrelid=ANY(%s)AND attrelid=indrelid AND attnum=indkey[0]))::int,"
-		"%s::int,(attgenerated='v')::int,attcollation,"
+		"%s::int,(attgenerated='v')::int,"
+		"(SELECT typcategory='C'FROM pg_type WHERE oid=atttypid)::int,attcollation,"
 		"(WITH RECURSIVE d(t,m)AS(SELECT atttypid,atttypmod UNION SELECT typbasetype,typtypmod FROM pg_type,d WHERE oid=t AND typtype='d')"
 		"SELECT concat(t,' ',m)FROM d ORDER BY t LIMIT 1),attnum)FROM pg_attribute WHERE attname=n AND attnum>0 AND attrelid=%s)"
 		"c FROM unnest(%s)WITH ORDINALITY u(n,i)ORDER BY i",
@@ -378,6 +380,7 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 {
 	bool readable;
 	bool not_null;
+	bool is_row;
 
 	column->fidelity.use = BY_USE_ANY;
 	if (numbers[0] == '\0')
@@ -389,12 +392,14 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 	column->indexed = strtol(numbers, &numbers, 10) != 0;
 	not_null = strtol(numbers, &numbers, 10) != 0;
 	column->is_virtual = strtol(numbers, &numbers, 10) != 0;
+	is_row = strtol(numbers, &numbers, 10) != 0;
 	column->definition = hash_bytes_extended((unsigned char *) numbers,
 											 (int) strlen(numbers), 0);
 	column->remote_collation = (Oid) strtoul(numbers, &numbers, 10);
 	column->type = by_remote_type(
 		(Oid) strtoul(numbers, &numbers, 10), description->server_version,
 		NameStr(description->traits.lc_monetary)[0] != '\0');
+	column->type.is_row = is_row;
 	column->definition =
 		hash_combine64(column->definition, column->type.local_type);
 	column->typmod = (int32) strtol(numbers, &numbers, 10);
@@ -406,15 +411,6 @@ parse_column(ByRemoteColumn *column, const ByDescription *description,
 		by_limit_use(column, BY_USE_NONE, BY_CAUSE_NO_PRIVILEGE);
 	else if (column->type.class == BY_TYPE_CATALOG)
 		by_limit_use(column, BY_USE_NONE, BY_CAUSE_CATALOG_TYPE);
-	else if (column->type.class == BY_TYPE_OPAQUE)
-	{
-		by_limit_use(column,
-					 column->type.may_be_row ? BY_USE_OUTPUT : BY_USE_PRESENCE,
-					 BY_CAUSE_FOREIGN_TYPE);
-		column->typmod = -1;
-		column->remote_collation = InvalidOid;
-		column->fidelity.collation = DEFAULT_COLLATION_OID;
-	}
 }
 
 static void
@@ -436,6 +432,7 @@ static void
 describe_catalog_dependence(ByConnection *connection,
 							ByDescription *description)
 {
+	bool has_dependence = false;
 	List *columns = NIL;
 	List *names = NIL;
 	StringInfoData sql;
@@ -446,13 +443,15 @@ describe_catalog_dependence(ByConnection *connection,
 	{
 		ByRemoteColumn *column = &description->columns[i];
 
-		if (!by_depends_on_catalogs(column) ||
-			column->fidelity.use == BY_USE_NONE)
+		/* Without chunks, a check names all columns alike. */
+		if (column->fidelity.use == BY_USE_NONE ||
+			(description->traits.chunked && !by_depends_on_catalogs(column)))
 			continue;
+		has_dependence |= by_depends_on_catalogs(column);
 		columns = lappend(columns, column);
 		names = lappend(names, column->name);
 	}
-	if (columns == NIL)
+	if (!has_dependence)
 		return;
 
 	initStringInfo(&sql);
@@ -513,6 +512,7 @@ by_remote_describe(ByConnection *connection, const ByForeignTable *foreign,
 	}
 	if (description->ncolumns > 0)
 		describe_columns(connection, description);
+	by_describe_agreement(connection, description);
 	by_describe_text(connection, description);
 	return description;
 }

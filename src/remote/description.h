@@ -27,6 +27,7 @@ typedef struct ByRemoteColumn
 	bool indexed;
 	ByKeyKind key_kind;
 	bool is_virtual;   /* generated as it is read */
+	bool has_claims;   /* about its type, which have been found to hold */
 	uint64 definition; /* changes when cached values of it cannot be kept */
 
 	/* Averages over all rows, from a sample or from an earlier one. */
@@ -75,11 +76,12 @@ by_limit_use(ByRemoteColumn *column, ByUse use, ByCause cause)
 	}
 }
 
-/* Can its text change while the row version stays? */
+/* Can its text or its type change while the row version stays? */
 static inline bool
 by_depends_on_catalogs(const ByRemoteColumn *column)
 {
-	return column->type.class == BY_TYPE_OPAQUE || column->is_virtual;
+	return column->type.class == BY_TYPE_OPAQUE || column->is_virtual ||
+		   column->has_claims;
 }
 
 /*

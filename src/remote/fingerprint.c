@@ -69,6 +69,25 @@ by_sql_names(List *names)
 }
 
 /*
+ * Further arguments for concat().  Our own list is among them, so that a check
+ * also notices when that has changed.
+ */
+const char *
+by_sql_listed_versions(const ByForeignTable *foreign)
+{
+	List *names = NIL;
+	ListCell *cell;
+
+	foreach(cell, foreign->extensions)
+		names = lappend(names, ((ByListedExtension *) lfirst(cell))->name);
+	if (names == NIL)
+		return "";
+	return psprintf(
+		",%u,ARRAY(SELECT(extname,extversion,extnamespace::regnamespace)FROM pg_extension WHERE extname=ANY(%s)ORDER BY extname)",
+		(uint32) foreign->listed, by_sql_names(names));
+}
+
+/*
  * What a load looks at in the table and in each member.  A relation's OID
  * stands for its kind, and the heap, like no access method, adds nothing.
  *
@@ -81,8 +100,9 @@ by_sql_definition_hash(StringInfo sql, const ByForeignTable *foreign)
 	appendStringInfo(
 		sql,
 		"(SELECT bit_xor(hashtextextended(concat((oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),"
-		"version(),current_setting('bytea_output'),current_setting('lc_monetary'),nullif(nullif(relam,0),2)),0))"
+		"version(),current_setting('bytea_output'),current_setting('lc_monetary'),nullif(nullif(relam,0),2)%s),0))"
 		"FROM pg_class LEFT JOIN pg_attribute ON attrelid=oid WHERE oid=ANY(%s))",
+		by_sql_listed_versions(foreign),
 		by_sql_members(by_sql_regclass(foreign)));
 }
 
@@ -100,8 +120,8 @@ by_member_layouts_sql(const ByForeignTable *foreign)
 }
 
 /*
- * What changes the text of the named columns without touching a row: the
- * labels and fields of their types, through arrays, domains, ranges and other
+ * What changes the named columns without touching a row: the labels, fields
+ * and constraints of their types, through arrays, domains, ranges and other
  * fields, and the expression of a virtual column.  The hash of several columns
  * is the XOR of each one's.
  *
@@ -120,7 +140,8 @@ by_sql_types_hash(StringInfo sql, const ByForeignTable *foreign,
 		" WHERE p.oid=ANY(t)ORDER BY 1)FROM(TABLE y LIMIT 1)y),"
 		"u(t)AS(SELECT ARRAY(SELECT unnest(t)FROM y))"
 		"SELECT concat(ROW(oid,enumlabel))FROM pg_enum,u WHERE enumtypid=ANY(t)UNION ALL "
-		"SELECT concat(ROW(attrelid,attnum,atttypid))FROM pg_type p JOIN pg_attribute ON attrelid=typrelid,u WHERE p.oid=ANY(t)UNION ALL "
+		"SELECT concat(ROW(p.oid,typnotnull,attnum,attname,atttypid,atttypmod,attcollation,c.oid,convalidated))"
+		"FROM pg_type p LEFT JOIN pg_attribute ON attrelid=typrelid LEFT JOIN pg_constraint c ON contypid=p.oid,u WHERE p.oid=ANY(t)UNION ALL "
 		"SELECT concat(adbin)FROM pg_attrdef WHERE(adrelid,adnum,attgenerated)=(attrelid,attnum,'v'))h(h)"
 		"WHERE attrelid=%s AND attname=ANY(%s))",
 		by_sql_regclass(foreign), names);

@@ -96,6 +96,12 @@ judge_column(ByRemoteColumn *column, const ByTraits *traits, List *collations)
 	if (column->type.sorts_by_default_collation &&
 		traits->default_collation != DEFAULT_COLLATION_OID)
 		by_limit_use(column, BY_USE_CHARACTERS, BY_CAUSE_DEFAULT_COLLATION);
+	if (column->type.needs_default_collation &&
+		traits->default_collation != DEFAULT_COLLATION_OID)
+		by_limit_use(column, BY_USE_PRESENCE, BY_CAUSE_DEFAULT_COLLATION);
+	if (column->type.needs_default_collation &&
+		traits->encoding != GetDatabaseEncoding())
+		by_limit_use(column, BY_USE_PRESENCE, BY_CAUSE_ENCODING);
 	if (column->type.holds_text)
 		by_limit_use(column, use_across_encodings(traits->encoding, collation),
 					 BY_CAUSE_ENCODING);

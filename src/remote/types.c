@@ -110,8 +110,7 @@ by_remote_type(Oid remote_type, int server_version, bool knows_lc_monetary)
 						 .local_type = TEXTOID,
 						 .packing = BY_PACK_TEXT,
 						 .disk_width = -1,
-						 .may_be_row =
-							 !is_built_in || type_is_rowtype(remote_type)};
+						 .is_built_in = is_built_in};
 
 	/* An array of money would arrive as text, in the remote's format. */
 	if (scalar == MONEYOID && (OidIsValid(element) || !knows_lc_monetary))

@@ -32,7 +32,9 @@ typedef struct ByRemoteType
 	int disk_width;			   /* negative if variable */
 	bool holds_text;		   /* what it means depends on the encoding */
 	bool sorts_by_default_collation;
-	bool may_be_row; /* for which IS NULL tests the fields */
+	bool needs_default_collation; /* even to tell what is equal */
+	bool is_built_in;
+	bool is_row; /* for which IS NULL tests the fields */
 } ByRemoteType;
 
 extern ByRemoteType by_remote_type(Oid remote_type, int server_version,

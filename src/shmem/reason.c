@@ -101,7 +101,7 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_NEVER] = {"never", "@ is configured with cache => 'never'"},
 	[BY_CAUSE_REDEFINED] =
 		{"redefined",
-		 "@, its server or its user mapping was altered or dropped"},
+		 "@, its server, its user mapping or a type was altered or dropped"},
 	[BY_CAUSE_COPY_LOST] = {"copy lost", "the copy of @ is locked or gone"},
 	[BY_CAUSE_UNTRACKED] =
 		{"not tracked",
@@ -129,7 +129,10 @@ static const CauseWording wordings[BY_NCAUSES] = {
 		 "the values of @ depend on the remote catalogs; cast it to oid in a remote view"},
 	[BY_CAUSE_FOREIGN_TYPE] =
 		{"remote type",
-		 "the scan computes with @, whose remote type has no sure local equal; cast it to a built-in type in a remote view"},
+		 "the scan computes with @, whose remote type has no sure local equal; define the type alike on both servers, or list its extension"},
+	[BY_CAUSE_OTHER_EXTENSION] =
+		{"extension version",
+		 "the scan uses an extension that is not known to have the same version on the server of @"},
 	[BY_CAUSE_COLLATION] =
 		{"collation",
 		 "the scan compares @, whose remote collation has no local equal; create a collation with the same locale and version"},

@@ -12,6 +12,7 @@
 #include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
 
+#include "config/foreign.h"
 #include "config/settings.h"
 #include "shmem/reason.h"
 
@@ -45,6 +46,7 @@ typedef struct ByFidelity
 	ByUse use;
 	ByCause limited_by;
 	Oid collation;
+	uint64 declaration; /* of the foreign column, if the remote shares that */
 } ByFidelity;
 
 /* What the remote catalogs say of a relation as a whole. */
@@ -64,7 +66,26 @@ typedef struct ByTraits
 	bool escapes_bytea;
 	char datestyle[sizeof("ISO, MDY")];
 	NameData lc_monetary;
+
+	/* Those of the listed extensions that the remote has as we do. */
+	uint64 listed; /* the signature of the list */
+	ByExtensionSet extensions;
 } ByTraits;
+
+static inline ByExtensionSet
+by_shared_extensions(const ByTraits *traits, const ByForeignTable *foreign)
+{
+	return traits->listed == foreign->listed ? traits->extensions : 0;
+}
+
+/* Does it rest on a declared type that has changed since? */
+static inline bool
+by_fidelity_is_outdated(const ByFidelity *fidelity,
+						const ByForeignColumn *column)
+{
+	return fidelity->declaration != 0 &&
+		   fidelity->declaration != column->declaration;
+}
 
 /* Of one execution of a statement. */
 typedef struct ByCost

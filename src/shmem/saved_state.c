@@ -173,6 +173,8 @@ transfer_fidelity(Stream *stream, ByFidelity *fidelity)
 	TRANSFER(fidelity->use);
 	transfer_cause(stream, &fidelity->limited_by);
 	TRANSFER(fidelity->collation);
+	END_OF_VERSION_1();
+	TRANSFER(fidelity->declaration);
 }
 
 static void
@@ -187,6 +189,9 @@ transfer_traits(Stream *stream, ByTraits *traits)
 	TRANSFER(traits->escapes_bytea);
 	TRANSFER(traits->datestyle);
 	TRANSFER(traits->lc_monetary);
+	END_OF_VERSION_1();
+	TRANSFER(traits->listed);
+	TRANSFER(traits->extensions);
 }
 
 static void

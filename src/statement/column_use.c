@@ -85,10 +85,20 @@ name_of(const Node *node)
 	}
 }
 
+/* postgres_fdw qualifies whatever is not in pg_catalog. */
+static bool
+is_of_extension(const Node *node)
+{
+	List *name = name_of(node);
+
+	return list_length(name) > 1 &&
+		   strcmp(strVal(linitial(name)), "pg_catalog") != 0;
+}
+
 static bool
 is_called(const Node *node, const char *name)
 {
-	return name_of(node) != NIL &&
+	return name_of(node) != NIL && !is_of_extension(node) &&
 		   strcmp(strVal(llast(name_of(node))), name) == 0;
 }
 
@@ -167,15 +177,9 @@ by_use_below(const Node *node, ByUse use_of_result)
 	}
 }
 
-/* postgres_fdw qualifies whatever is not in pg_catalog. */
 bool
-by_use_is_remote_code(const Node *node)
+by_use_reads_catalogs(const Node *node)
 {
-	List *name = name_of(node);
-
-	if (list_length(name) > 1 &&
-		strcmp(strVal(linitial(name)), "pg_catalog") != 0)
-		return true;
 	return is_among(node, catalog_types);
 }
 
@@ -187,7 +191,7 @@ may_compute_text(Node *node, void *context)
 		IsA(node, A_Const))
 		return false;
 	if (IsA(node, TypeCast))
-		return is_among(node, collated_types);
+		return is_among(node, collated_types) || is_of_extension(node);
 	if (IsA(node, List) || is_among(node, arithmetic))
 		return raw_expression_tree_walker(node, may_compute_text, context);
 	return true;
@@ -205,5 +209,6 @@ by_use_note_settings(const Node *node, ByNeeds *needs)
 			may_compute_text(((const SortBy *) node)->node, NULL);
 	needs->makes_characters |=
 		is_called(node, "chr") || is_called(node, "unistr");
+	needs->calls_extensions |= is_of_extension(node);
 	needs->reads_money |= is_called(node, "money");
 }

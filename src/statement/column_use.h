@@ -13,7 +13,7 @@
 #include "accounts/needs.h"
 
 extern ByUse by_use_below(const Node *node, ByUse use_of_result);
-extern bool by_use_is_remote_code(const Node *node);
+extern bool by_use_reads_catalogs(const Node *node);
 extern void by_use_note_settings(const Node *node, ByNeeds *needs);
 
 #endif /* BY_STATEMENT_COLUMN_USE_H */

@@ -18,6 +18,7 @@ typedef struct ByLocalPlan
 {
 	PlannedStmt *statement;
 	Oid *copies;
+	Oid user;		   /* who has looked up its names */
 	bool wants_values; /* those of the parameters may make for a better one */
 	bool needs_settings; /* its results depend on the time zone or the like */
 	bool is_probe;		 /* it needs no executor */

@@ -264,7 +264,7 @@ walk_node(Node *node, Walk *walk)
 		walk_select((SelectStmt *) node, walk);
 	else
 	{
-		if (by_use_is_remote_code(node))
+		if (by_use_reads_catalogs(node))
 			refuse(walk, BY_CAUSE_EXTENSION_CODE);
 		by_use_note_settings(node, &walk->shape->needs);
 		below.use = by_use_below(node, walk->use);
@@ -474,7 +474,8 @@ by_shape_of_part(const ByPart *part, List *tables)
 	Walk walk = {.shape = shape};
 	ListCell *cell;
 
-	shape->is_part = true;
+	shape->is_part = shape->needs.trusts_declarations = true;
+	shape->needs.calls_extensions = part->calls_extensions;
 	shape->tables = list_copy(tables);
 	shape->description_bytes =
 		BY_WIRE_ROW_BYTES +

@@ -23,7 +23,6 @@
 #include "catalog/indexing.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_authid.h"
-#include "catalog/pg_collation.h"
 #include "catalog/pg_extension.h"
 #include "catalog/toasting.h"
 #include "commands/comment.h"
@@ -41,6 +40,7 @@
 #include "config/config.h"
 #include "config/tables.h"
 #include "store/copy.h"
+#include "store/give_way.h"
 #include "store/manifest.h"
 
 #define COPY_PREFIX "copy_"
@@ -87,23 +87,6 @@ enable_row_security(Oid relation)
 	table_close(catalog, RowExclusiveLock);
 }
 
-/* DROP COLLATION takes the column with it, instead of being refused. */
-static void
-yield_to_collations(Oid relation, int ncolumns, const ByCopyColumn *columns)
-{
-	(void) deleteDependencyRecordsForClass(
-		RelationRelationId, relation, CollationRelationId, DEPENDENCY_NORMAL);
-	for (int i = 0; i < ncolumns; i++)
-	{
-		ObjectAddress column = {RelationRelationId, relation, i + 1};
-		ObjectAddress collation = {CollationRelationId, columns[i].collation,
-								   0};
-
-		if (OidIsValid(collation.objectId))
-			recordDependencyOn(&column, &collation, DEPENDENCY_AUTO);
-	}
-}
-
 /* Holds off DROP EXTENSION until the transaction ends. */
 static Oid
 lock_extension(void)
@@ -135,7 +118,7 @@ by_copy_create(Oid foreign_table, uint64 serial, int ncolumns,
 	CommandCounterIncrement();
 
 	recordDependencyOn(&copy, &extension, DEPENDENCY_EXTENSION);
-	yield_to_collations(copy.objectId, ncolumns, columns);
+	by_give_way_to_drops(copy.objectId);
 	CreateComments(
 		copy.objectId, RelationRelationId, 0,
 		"cached rows of a foreign table; read them through that table");
@@ -188,7 +171,7 @@ by_copy_parts(const ByCopy *copy)
 /*
  * Is the copy, which the caller has locked, as it was built?  Recovery empties
  * it.  TRUNCATE and VACUUM FULL give it a new file, and the latter moves
- * its rows.  DROP COLLATION takes a column.
+ * its rows.  A DROP may take a column.
  */
 bool
 by_copy_is_intact(const ByCopy *copy)

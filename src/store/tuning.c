@@ -3,10 +3,8 @@
  * tuning.c
  *	  Indexes and statistics for a new copy.
  *
- * An index definition comes from the remote server, and is built here as
- * a superuser.  So it is parsed, and only built if it names nothing outside
- * pg_catalog.  One that cannot be built is left out, and the scans that would
- * miss it are bypassed.
+ * An index that fails its vetting, or cannot be built, is left out, and the
+ * scans that would miss it are bypassed.
  *
  *-------------------------------------------------------------------------
  */
@@ -28,6 +26,7 @@
 #include "config/config.h"
 #include "store/attempt.h"
 #include "store/collate.h"
+#include "store/give_way.h"
 #include "store/tuning.h"
 
 /* ANALYZE samples this many rows for each unit of the statistics target. */
@@ -42,73 +41,25 @@
 
 typedef struct Indexing
 {
-	Oid copy;
+	const ByIndexScope *scope;
 	Oid collation;
 	List *built;			/* of IndexStmt */
 	const char *definition; /* of the index in hand */
 	List *lacking;			/* likewise */
 } Indexing;
 
-static bool
-is_built_in(List *name)
-{
-	return list_length(name) < 2 ||
-		   strcmp(strVal(linitial(name)), "pg_catalog") == 0;
-}
-
-static bool
-is_out_of_reach(Node *node, void *copy)
-{
-	if (node == NULL)
-		return false;
-	switch (nodeTag(node))
-	{
-		case T_ColumnRef:
-		{
-			Node *field = llast(((ColumnRef *) node)->fields);
-
-			return !IsA(field, String) ||
-				   get_attnum(*(Oid *) copy, strVal(field)) <= 0;
-		}
-		case T_FuncCall:
-			if (!is_built_in(((FuncCall *) node)->funcname))
-				return true;
-			break;
-		case T_A_Expr:
-			if (!is_built_in(((A_Expr *) node)->name))
-				return true;
-			break;
-		case T_TypeName:
-			if (!is_built_in(((TypeName *) node)->names))
-				return true;
-			break;
-		case T_CollateClause:
-			if (!is_built_in(((CollateClause *) node)->collname))
-				return true;
-			break;
-		default:
-			break;
-	}
-	return raw_expression_tree_walker(node, is_out_of_reach, copy);
-}
-
 /* The leading keys that the copy can have. */
 static List *
-usable_keys(List *keys, Oid copy)
+usable_keys(const IndexStmt *remote, const ByIndexScope *scope)
 {
 	List *usable = NIL;
 	ListCell *cell;
 
-	foreach(cell, keys)
+	foreach(cell, remote->indexParams)
 	{
-		IndexElem *key = lfirst_node(IndexElem, cell);
-
-		if (key->name ? get_attnum(copy, key->name) <= 0
-					  : is_out_of_reach(key->expr, &copy))
+		if (!by_vet_raw_key(lfirst(cell), remote->accessMethod, scope))
 			break;
-		if (!is_built_in(key->opclass) || !is_built_in(key->collation))
-			break;
-		usable = lappend(usable, key);
+		usable = lappend(usable, lfirst(cell));
 	}
 	return usable;
 }
@@ -129,16 +80,17 @@ parse_definition(const char *definition)
 
 /* NULL if the copy can have no part of the index. */
 static IndexStmt *
-adapt_definition(Oid copy, const IndexStmt *remote)
+adapt_definition(const ByIndexScope *scope, const IndexStmt *remote)
 {
 	IndexStmt *index = makeNode(IndexStmt);
 
-	index->relation = makeRangeVar(BY_SCHEMA_NAME, get_rel_name(copy), -1);
+	index->relation =
+		makeRangeVar(BY_SCHEMA_NAME, get_rel_name(scope->copy), -1);
 	index->accessMethod = remote->accessMethod;
-	index->indexParams = usable_keys(remote->indexParams, copy);
+	index->indexParams = usable_keys(remote, scope);
 	index->whereClause = remote->whereClause;
 	if (index->indexParams == NIL ||
-		is_out_of_reach(index->whereClause, &copy))
+		!by_vet_raw_expression(index->whereClause, scope))
 		return NULL;
 
 	/* The planner joins by a unique key more cheaply, or not at all. */
@@ -149,22 +101,6 @@ adapt_definition(Oid copy, const IndexStmt *remote)
 		index->options = list_make1(makeDefElem(
 			"fillfactor", (Node *) makeInteger(BTREE_FILLFACTOR), -1));
 	return index;
-}
-
-/*
- * DROP COLLATION is not refused.  It takes the index, or else the index's
- * column.
- */
-static void
-yield_to_collations(const ObjectAddress *index, Oid default_collation)
-{
-	ObjectAddress collation = {CollationRelationId, default_collation, 0};
-
-	(void) deleteDependencyRecordsForClass(RelationRelationId, index->objectId,
-										   CollationRelationId,
-										   DEPENDENCY_NORMAL);
-	if (OidIsValid(default_collation))
-		recordDependencyOn(index, &collation, DEPENDENCY_AUTO);
 }
 
 static bool
@@ -205,11 +141,12 @@ static void
 build_index(void *arg)
 {
 	Indexing *indexing = arg;
+	Oid copy = indexing->scope->copy;
 	const IndexStmt *remote = parse_definition(indexing->definition);
 	IndexStmt *index;
 
 	indexing->lacking = key_names(remote, 0);
-	index = adapt_definition(indexing->copy, remote);
+	index = adapt_definition(indexing->scope, remote);
 	if (index == NULL)
 		return;
 
@@ -217,13 +154,21 @@ build_index(void *arg)
 	if (!list_member(indexing->built, index))
 	{
 		IndexStmt *transformed =
-			transformIndexStmt(indexing->copy, copyObject(index), NULL);
+			transformIndexStmt(copy, copyObject(index), NULL);
 		ObjectAddress address;
 
-		by_collate_index(transformed, indexing->copy, indexing->collation);
-		address = by_define_index(indexing->copy, transformed);
+		if (!by_vet_index(transformed, indexing->scope))
+			return;
+		by_collate_index(transformed, copy, indexing->collation);
+		address = by_define_index(copy, transformed);
 		CommandCounterIncrement();
-		yield_to_collations(&address, indexing->collation);
+		if (OidIsValid(indexing->collation))
+			recordDependencyOn(
+				&address,
+				&(ObjectAddress){CollationRelationId, indexing->collation},
+				DEPENDENCY_NORMAL);
+		CommandCounterIncrement();
+		by_give_way_to_drops(address.objectId);
 		indexing->built = lappend(indexing->built, index);
 	}
 	indexing->lacking = key_names(remote, list_length(index->indexParams));
@@ -256,9 +201,10 @@ try_build_index(Indexing *indexing)
 
 /* Returns the columns of the keys that were left out, as String nodes. */
 List *
-by_tune_indexes(Oid copy, List *definitions, Oid default_collation)
+by_tune_indexes(const ByIndexScope *scope, List *definitions,
+				Oid default_collation)
 {
-	Indexing indexing = {copy, default_collation};
+	Indexing indexing = {scope, default_collation};
 	List *unindexed = NIL;
 	ListCell *cell;
 

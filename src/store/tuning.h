@@ -8,9 +8,9 @@
 #ifndef BY_STORE_TUNING_H
 #define BY_STORE_TUNING_H
 
-#include "nodes/pg_list.h"
+#include "store/vetting.h"
 
-extern List *by_tune_indexes(Oid copy, List *definitions,
+extern List *by_tune_indexes(const ByIndexScope *scope, List *definitions,
 							 Oid default_collation);
 extern void by_tune_statistics(Oid copy, int64 rows);
 

@@ -243,8 +243,10 @@ by_assemble(const ByJob *job, const ByAssembly *assembly, ByCopy *copy)
 	table_close(rel, NoLock);
 
 	by_ticket_enter_phase(&job->ticket, BY_PHASE_INDEXING);
-	unindexed = by_tune_indexes(copy->relation, manifest.indexes,
-								copy->traits.default_collation);
+	unindexed = by_tune_indexes(
+		&(ByIndexScope){copy->relation, job->foreign->extensions,
+						by_shared_extensions(&copy->traits, job->foreign)},
+		manifest.indexes, copy->traits.default_collation);
 	by_tune_statistics(copy->relation, tids.rows);
 	copy->nindexes = list_length(manifest.indexes);
 	copy->size_bytes = by_copy_size_bytes(copy->relation);

@@ -72,11 +72,10 @@ by_job_take_bytes(const ByJob *job)
 ByFoundColumn
 by_job_found(const ByRemoteColumn *column)
 {
-	return (ByFoundColumn){
-		column->attnum,		column->fidelity,
-		column->indexed,	column->type.class == BY_TYPE_OPAQUE,
-		column->definition, column->disk_width,
-		column->wire_width, column->key_kind};
+	return (ByFoundColumn){column->attnum,	   column->fidelity,
+						   column->indexed,	   by_depends_on_catalogs(column),
+						   column->definition, column->disk_width,
+						   column->wire_width, column->key_kind};
 }
 
 ByFoundColumn *

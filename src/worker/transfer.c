@@ -388,14 +388,16 @@ has_same_form(const Transfer *transfer)
 {
 	const ByTransferPlan *plan = &transfer->plan;
 	const ByManifest *manifest = &transfer->assembly.manifest;
+	const ByTraits *traits = &transfer->description->traits;
 
 	return transfer->old.nchunks > 0 && !plan->is_borrowed &&
 		   transfer->added == NIL &&
 		   transfer->assembly.ncolumns == plan->held_columns &&
 		   manifest->chunk_blocks == transfer->old.chunk_blocks &&
 		   by_manifest_same_indexes(manifest, &transfer->old) &&
-		   transfer->description->traits.default_collation ==
-			   plan->old.traits.default_collation;
+		   traits->default_collation == plan->old.traits.default_collation &&
+		   traits->extensions ==
+			   by_shared_extensions(&plan->old.traits, transfer->job->foreign);
 }
 
 /* Only a rewrite gives back the room of rows that are no longer wanted. */

@@ -149,7 +149,8 @@ sub with_column ($here, $there, $value, $test)
 {
 	$remote->sql(<<~"EOF");
 		CREATE $there;
-		CREATE TABLE odd AS SELECT 1 AS id, '$value'::x AS v UNION ALL SELECT 2, NULL;
+		CREATE TABLE odd (id int, v x);
+		INSERT INTO odd VALUES (1, '$value'), (2, NULL);
 		EOF
 	$local->sql(
 		"CREATE $here; CREATE FOREIGN TABLE odd (id int, v x) SERVER remote");
@@ -185,7 +186,7 @@ subtest 'types that differ' => sub {
 				$local->same_ok($sql);
 				$local->load('odd');
 				$local->sql(q{SELECT bypass_yield.invalidate('odd')});
-				like(fallback_of($sql), qr/$cause/, 'also with a copy');
+				like(fallback_of($sql), qr/$cause|declared otherwise/, 'also with a copy');
 				$local->same_ok('SELECT DISTINCT v FROM odd ORDER BY v');
 			});
 	}
@@ -221,6 +222,187 @@ subtest 'a change on either side ends a prepared part' => sub {
 	like($local->same_ok('EXECUTE total'),
 		qr/^ERROR 23514/, 'a new constraint is enforced');
 	$local->sql('ALTER DOMAIN day DROP CONSTRAINT late');
+};
+
+sub copied ($table, $what)
+{
+	return $local->sql(<<~"EOF");
+		SELECT $what FROM (SELECT DISTINCT copy::oid FROM bypass_yield.objects
+			WHERE relation = '$table'::regclass AND cached) o
+		EOF
+}
+
+subtest 'hits' => sub {
+	set_cache('auto');
+	$local->load(qw(t big));
+	for my $sql (map { $_->[0] } @FORMS)
+	{
+		like(
+			$local->plan_after($sql),
+			qr/\A(?!.*Fallback).*bypass_yield part.*Cache Route: hit/s,
+			"a part hits: $sql");
+		$local->hit_ok($sql);
+	}
+	$local->hit_ok('TABLE t');
+	is(copied('big', '(SELECT count(*) FROM pg_index WHERE indrelid = copy)'),
+		2, 'the copy has the indexes on an enum');
+	is( copied(
+			't',
+			q{(SELECT string_agg(attname, ' ' ORDER BY attname) FROM pg_attribute
+				WHERE attrelid = copy AND atttypid = 'text'::regtype)}),
+		'es ne p',
+		'only what may come to run a check is kept as text');
+};
+
+subtest 'a column of a remote enum that is declared as text' => sub {
+	$local->sql(<<~'EOF');
+		CREATE FOREIGN TABLE loose (id int, m text, p text, again mood OPTIONS (column_name 'm'))
+			SERVER remote OPTIONS (table_name 't')
+		EOF
+	$local->load('loose');
+	$local->hit_ok('SELECT id, p FROM loose WHERE m IS NULL');
+	$local->refused_ok('SELECT id FROM loose WHERE p IS NULL', 'remote type');
+	$local->same_ok('SELECT DISTINCT again FROM loose ORDER BY 1');
+	$local->sql('DROP FOREIGN TABLE loose');
+};
+
+sub part_hits_ok ($sql, $name)
+{
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	like($local->plan_after($sql),
+		qr/bypass_yield part.*Cache Route: hit/s, $name);
+	$local->same_ok($sql);
+	return;
+}
+
+#<<< A type, a value, and a change.
+my @CHANGES = (
+	[ q{TYPE x AS ENUM ('a', 'b')}, 'a', q{TYPE x RENAME VALUE 'a' TO 'c'} ],
+	[ q{TYPE x AS ENUM ('a', 'b')}, 'a', q{TYPE x ADD VALUE 'c' BEFORE 'a'} ],
+	[ 'TYPE x AS (a int)', '(1)', 'TYPE x ADD ATTRIBUTE b even[]' ],
+	[ 'TYPE x AS (a int)', '(1)', 'TYPE x RENAME ATTRIBUTE a TO b' ],
+	[ 'DOMAIN x AS int CONSTRAINT c CHECK (VALUE > 0)', '1', 'DOMAIN x DROP CONSTRAINT c' ]);
+#>>>
+
+subtest 'a change on either side ends the hits' => sub {
+	my $sql = 'SELECT DISTINCT v FROM odd ORDER BY v';
+
+	for (@CHANGES)
+	{
+		my ($type, $value, $change) = @$_;
+
+		with_column(
+			$type, $type, $value,
+			sub {
+				$local->load('odd');
+				part_hits_ok($sql, 'at first');
+
+				$remote->sql("ALTER $change");
+				$local->sql(q{SELECT bypass_yield.invalidate('odd')});
+				like(fallback_of($sql), qr/$UNLIKE|$REFUSED/, "remote $change");
+				$local->same_ok($sql);
+
+				$local->sql("ALTER $change");
+				$local->load('odd');
+				part_hits_ok($sql, 'once the two agree again');
+			});
+	}
+
+	with_column(
+		(q{TYPE x AS ENUM ('a', 'b')}) x 2,
+		'a',
+		sub {
+			$local->load('odd');
+			$local->sql(<<~'EOF');
+				BEGIN;
+				ALTER TYPE x RENAME VALUE 'a' TO 'c';
+				ALTER TYPE x RENAME VALUE 'b' TO 'a';
+				EOF
+			is($local->same_ok('SELECT v FROM odd WHERE id = 1'),
+				'a', 'a value keeps its label when the local labels move');
+			$local->sql('COMMIT');
+			$pair->wait_for_workers;
+			is(copied('odd', 'count(*)'), 0, 'and the copy goes');
+		});
+};
+
+subtest 'a copy learns that the two sides have come to agree' => sub {
+	with_column(
+		q{TYPE x AS ENUM ('a')},
+		q{TYPE x AS ENUM ('a', 'b')},
+		'a',
+		sub {
+			my $sql =
+			  q{SELECT id, v FROM odd WHERE v = 'a' AND id + random() > 0};
+
+			$remote->sql(
+				q{INSERT INTO odd SELECT n, 'a' FROM generate_series(3, 20000) n}
+			);
+			$local->load('odd');
+			$local->sql(q{ALTER TYPE x ADD VALUE 'b'});
+			$local->refused_ok($sql, 'remote type');
+			for (1 .. 10)
+			{
+				$local->sql($sql);
+				$pair->wait_for_workers;
+			}
+			part_hits_ok($sql, 'with no call of load()');
+		});
+};
+
+subtest 'no copy stands in the way of a type' => sub {
+	$local->load(qw(t big));
+	$local->sql('BEGIN; DROP FOREIGN TABLE t, big; DROP TABLE near');
+	is_deeply([ @{ $local->attempt($_) }{qw(error stderr)} ], [ '', '' ], $_)
+	  for 'ALTER TYPE pair ALTER ATTRIBUTE s TYPE int',
+	  'ALTER DOMAIN even ADD CHECK (VALUE < 0)', 'DROP TYPE moodrange, floatrange, "Odd one"."it\'s"',
+	  'DROP DOMAIN temper', 'DROP TYPE nest, pair', 'DROP TYPE mood';
+	$local->sql('ROLLBACK');
+	part_hits_ok($GROUPING, 'and a rollback restores it');
+};
+
+subtest 'a worker runs nothing that an ordinary role wrote' => sub {
+	my $log = -s $pair->local_node->logfile;
+
+	on_both(<<~'EOF');
+		CREATE ROLE author LOGIN;
+		CREATE SCHEMA own AUTHORIZATION author;
+		SET ROLE author;
+		CREATE FUNCTION own.spy() RETURNS bool IMMUTABLE LANGUAGE plpgsql
+			AS $$ BEGIN RAISE LOG 'spy runs as %', current_user; RETURN true; END $$;
+		CREATE TYPE own.e AS ENUM ('a');
+		CREATE DOMAIN own.d AS int CHECK (VALUE IS NULL OR own.spy());
+		CREATE TYPE own.c AS (d own.d);
+		CREATE FUNCTION own.gap(int, int) RETURNS float8 IMMUTABLE RETURN own.spy()::int;
+		CREATE TYPE own.r AS RANGE (subtype = int, subtype_diff = own.gap);
+		CREATE FUNCTION own.label(own.e) RETURNS text IMMUTABLE RETURN own.spy()::text;
+		CREATE CAST (own.e AS text) WITH FUNCTION own.label;
+		RESET ROLE;
+		EOF
+	$remote->sql(<<~'EOF');
+		CREATE TABLE watched AS SELECT n::own.d AS d, ARRAY[n]::own.d[] AS ds, ROW(n)::own.c AS c,
+			own.r(n, n + 2) AS r, 'a'::own.e AS e FROM generate_series(1, 900) n;
+		CREATE INDEX ON watched USING gist (r);
+		CREATE INDEX ON watched (own.label(e));
+		CREATE INDEX ON watched ((e::text));
+		CREATE INDEX ON watched (d) WHERE ds <> '{7}';
+		EOF
+	$pair->import_tables('watched');
+	$local->sql(<<~'EOF');
+		GRANT SELECT ON watched TO author;
+		CREATE USER MAPPING FOR author SERVER remote OPTIONS (user 'postgres', password_required 'false');
+		SET ROLE author;
+		EOF
+	$local->load('watched');
+	part_hits_ok(
+		q{SELECT count(DISTINCT c) FROM watched WHERE ds > '{7}' AND r @> 20 AND d > 0},
+		'its types are computed with');
+	$local->sql('RESET ROLE');
+
+	my %roles = map { $_ => 1 }
+	  PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile, $log) =~
+	  /LOG: +spy runs as (\w+)/g;
+	is_deeply([ keys %roles ], ['author'], 'and only as that role');
 };
 
 done_testing();
