@@ -9,14 +9,17 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 use Time::HiRes             qw(time usleep);
 
 use BypassYield::Console qw(megabytes progress);
+use BypassYield::Copies  qw(copy_of);
+use BypassYield::Util    qw(literal);
 use BypassYield::Workload;
 use Bench::Report qw(heading paragraph table target);
 use Bench::Setup  qw(settings);
 use Bench::Timing qw(median);
 
-my $SDSS      = '../shared/sdss';
-my $ROWS      = 200_000;
-my $RAW_WIDTH = 8 + 4 + 2 + 8 + 4 + 8;
+my $SDSS       = '../shared/sdss';
+my $ROWS       = 200_000;
+my $DELTA_ROWS = 600_000;
+my $RAW_WIDTH  = 8 + 4 + 2 + 8 + 4 + 8;
 
 sub fixed_rows ($first, $last)
 {
@@ -41,9 +44,12 @@ sub bytes_of ($pair, $sql)
 }
 
 # The figure counts only if the copy then serves every row.
-sub load_bytes ($pair, $table)
+sub load_bytes ($pair, $table, @columns)
 {
-	my $bytes = bytes_of($pair, "SELECT bypass_yield.load('$table')");
+	my $columns =
+	  @columns ? literal('{' . join(',', @columns) . '}') : 'NULL';
+	my $bytes =
+	  bytes_of($pair, "SELECT bypass_yield.load('$table', $columns)");
 	my $hits  = $pair->summary->{hits};
 	my $count = "SELECT count(*) FROM $table";
 
@@ -73,6 +79,55 @@ sub fixed_width ($pair)
 		'the load', $load, 0.05);
 }
 
+# Of the rows in the table's copy, those that were written after that transaction.
+sub rows_written_since ($pair, $table, $xid)
+{
+	return $pair->local_sql('SELECT count(*) FROM '
+		  . copy_of($pair, $table)
+		  . " WHERE age(xmin) < age('$xid'::xid)");
+}
+
+sub scattered_changes ($pair, $table, $name, @columns)
+{
+	my $load    = load_bytes($pair, $table, @columns);
+	my $every   = 'WHERE id % 1000';
+	my @changes = (
+		[ updated => "UPDATE $table SET b = 0 $every = 1" ],
+		[ deleted => "DELETE FROM $table $every = 2" ],
+		[
+			inserted =>
+			  "VACUUM $table; INSERT INTO $table SELECT * FROM $table $every = 3"
+		]);
+	my @rows;
+
+	for my $change (@changes)
+	{
+		my ($verb, $sql) = @$change;
+		my $measure = "0.1% of rows $verb, $name";
+		my $xid     = $pair->local_sql('SELECT pg_current_xact_id()::xid');
+
+		$pair->remote_sql($sql);
+		push @rows,
+		  comparison($measure, load_bytes($pair, $table, @columns),
+			'the load', $load, 0.02);
+		target("$measure: share of rows written",
+			rows_written_since($pair, $table, $xid) / $DELTA_ROWS, 0.05);
+	}
+	return @rows;
+}
+
+sub deltas ($pair)
+{
+	$pair->remote_sql(
+		"CREATE TABLE $_ AS SELECT (row_number() OVER ())::int AS id, * FROM ("
+		  . fixed_rows(1, $DELTA_ROWS)
+		  . ") r; CREATE INDEX ON $_ (id); VACUUM ANALYZE $_")
+	  for qw(wide narrow);
+	$pair->import_tables(qw(wide narrow));
+	return scattered_changes($pair, 'wide', 'all columns'),
+	  scattered_changes($pair, 'narrow', 'two narrow columns', qw(b c));
+}
+
 sub real_data ($workload, $pair)
 {
 	if (!-d $SDSS)
@@ -99,7 +154,7 @@ sub bytes ()
 
 	heading('Bytes of a load');
 	table([ 'Transfer', 'Bytes', 'Compared with', 'Bytes' ],
-		fixed_width($pair), real_data($workload, $pair));
+		fixed_width($pair), deltas($pair), real_data($workload, $pair));
 	return $pair->discard;
 }
 
