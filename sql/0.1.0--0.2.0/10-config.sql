@@ -4,22 +4,23 @@ ALTER EXTENSION bypass_yield DROP TABLE bypass_yield.server_config;
 ALTER TABLE bypass_yield.table_config RENAME TO old_table_config;
 ALTER TABLE bypass_yield.server_config RENAME TO old_server_config;
 
--- The C code reads the columns of these two by position.
 CREATE VIEW bypass_yield.table_config AS
 SELECT objoid::regclass AS relation, cache, immutable, max_staleness,
-	coalesce(trusted, false) AS trusted, granularity, region
+	coalesce(trusted, false) AS trusted, granularity, region, stale_if_error
 FROM pg_catalog.pg_seclabel, pg_catalog.jsonb_to_record(label::jsonb) AS options(
 	cache text, immutable boolean, max_staleness interval, trusted boolean,
-	granularity text, region text)
+	granularity text, region text, stale_if_error interval)
 WHERE provider = 'bypass_yield' AND classoid = 'pg_catalog.pg_class'::regclass;
 COMMENT ON VIEW bypass_yield.table_config IS 'what configure() has set; NULL follows the server';
 
 CREATE VIEW bypass_yield.server_config AS
 SELECT server, cache, immutable, max_staleness,
-	coalesce(trusted, false) AS trusted, granularity, region, cost_per_byte, notify_channel
+	coalesce(trusted, false) AS trusted, granularity, region, cost_per_byte, notify_channel,
+	stale_if_error, objective
 FROM pg_catalog.pg_seclabel, pg_catalog.jsonb_to_record(label::jsonb) AS options(
 	server name, cache text, immutable boolean, max_staleness interval, trusted boolean,
-	granularity text, region text, cost_per_byte float8, notify_channel text)
+	granularity text, region text, cost_per_byte float8, notify_channel text,
+	stale_if_error interval, objective text)
 WHERE provider = 'bypass_yield' AND classoid = 'pg_catalog.pg_type'::regclass;
 COMMENT ON VIEW bypass_yield.server_config IS 'what configure_server() has set; NULL follows the settings';
 

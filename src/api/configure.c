@@ -12,10 +12,12 @@
 
 #include "catalog/pg_type.h"
 #include "foreign/foreign.h"
+#include "funcapi.h"
 #include "miscadmin.h"
 #include "tcop/utility.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/syscache.h"
 
 #include "api/arguments.h"
 #include "compat.h"
@@ -79,28 +81,57 @@ check_argument(ByOption option, Datum value)
 				: errhint("It must have 1 to %d bytes.", NAMEDATALEN - 1));
 }
 
-/* The arguments are the object, all options but "trusted", and "inherit". */
+static char **
+argument_names(FunctionCallInfo fcinfo)
+{
+	Oid function = fcinfo->flinfo->fn_oid;
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	Oid *types;
+	char **names;
+	char *modes;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", function);
+	(void) get_func_arg_info(tuple, &types, &names, &modes);
+	ReleaseSysCache(tuple);
+	return names;
+}
+
+/*
+ * The first argument is the object.  The others go by their names, since each
+ * version of the extension declares its own.
+ */
 static Change
 read_change(FunctionCallInfo fcinfo, int noptions)
 {
+	char **names = argument_names(fcinfo);
 	Change change = {0};
 
-	if (!PG_ARGISNULL(noptions))
-		read_inherited(&change, PG_GETARG_ARRAYTYPE_P(noptions), noptions);
-	for (int position = 1; position < noptions; position++)
+	for (int position = 1; position < PG_NARGS(); position++)
 	{
-		ByOption option =
-			position <= BY_OPTION_TRUSTED ? position - 1 : position;
+		int option = by_option_named(names[position]);
 
 		if (PG_ARGISNULL(position))
 			continue;
-		if (change.inherited[option])
+		if (strcmp(names[position], "inherit") == 0)
+			read_inherited(&change, PG_GETARG_ARRAYTYPE_P(position), noptions);
+		else if (option < 0)
+			elog(ERROR,
+				 "the bypass_yield library is older than its SQL definitions");
+		else
+		{
+			check_argument(option, PG_GETARG_DATUM(position));
+			by_options_set(&change.set, option, PG_GETARG_DATUM(position));
+		}
+	}
+	for (int i = 0; i < noptions; i++)
+	{
+		if (change.set.is_set[i] && change.inherited[i])
 			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 					errmsg("option \"%s\" cannot be both set and inherited",
-						   by_option_kinds[option].name));
-		check_argument(option, PG_GETARG_DATUM(position));
-		by_options_set(&change.set, option, PG_GETARG_DATUM(position));
+						   by_option_kinds[i].name));
 	}
+	(void) by_options_drop_forbidden(&change.set);
 	return change;
 }
 

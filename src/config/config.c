@@ -84,8 +84,11 @@ replace_old_row(Relation table, HeapTuple row, const ObjectAddress *object,
 
 	for (int i = 1; options && i < RelationGetNumberOfAttributes(table); i++)
 	{
-		nulls[i] = i > BY_SERVER_OPTIONS || !options->is_set[i - 1];
-		values[i] = nulls[i] ? (Datum) 0 : options->values[i - 1];
+		int option = by_option_named(
+			NameStr(TupleDescAttr(RelationGetDescr(table), i)->attname));
+
+		nulls[i] = option < 0 || !options->is_set[option];
+		values[i] = nulls[i] ? (Datum) 0 : options->values[option];
 	}
 	by_row_replace(table, row, options ? values : NULL, nulls);
 }
@@ -253,6 +256,9 @@ apply_options(ByConfig *config, Oid class, Oid id)
 			interval_ms(DatumGetIntervalP(values[BY_OPTION_MAX_STALENESS]));
 	if (is_set[BY_OPTION_IMMUTABLE] || is_set[BY_OPTION_MAX_STALENESS])
 		config->trusted &= DatumGetBool(values[BY_OPTION_TRUSTED]);
+	if (is_set[BY_OPTION_STALE_IF_ERROR])
+		config->stale_if_error_ms =
+			interval_ms(DatumGetIntervalP(values[BY_OPTION_STALE_IF_ERROR]));
 	if (is_set[BY_OPTION_GRANULARITY])
 	{
 		config->has_granularity = true;
@@ -266,6 +272,8 @@ apply_options(ByConfig *config, Oid class, Oid id)
 	if (is_set[BY_OPTION_COST_PER_BYTE])
 		config->cost_per_byte =
 			DatumGetFloat8(values[BY_OPTION_COST_PER_BYTE]);
+	if (is_set[BY_OPTION_OBJECTIVE])
+		config->weighs_time = text_equals(values[BY_OPTION_OBJECTIVE], "time");
 	if (is_set[BY_OPTION_NOTIFY_CHANNEL])
 		config->notify_channel =
 			TextDatumGetCString(values[BY_OPTION_NOTIFY_CHANNEL]);

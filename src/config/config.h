@@ -28,9 +28,11 @@ typedef struct ByConfig
 	bool immutable;
 	int64 max_staleness_ms; /* negative if the setting applies */
 	bool trusted;			/* a superuser chose the two above */
+	int64 stale_if_error_ms;
 	bool has_granularity;
 	ByGranularity granularity;
 	double cost_per_byte;
+	bool weighs_time; /* its objective */
 	char *region;
 	char *notify_channel;
 } ByConfig;

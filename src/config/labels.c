@@ -265,19 +265,28 @@ by_label_accept(const ObjectAddress *labelled, const char *label)
 	if (DatumGetBool(options.values[BY_OPTION_TRUSTED]) && !superuser())
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("only a superuser may set option \"trusted\""));
+	if (by_options_drop_forbidden(&options))
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("permission denied to set option \"stale_if_error\""));
 	if (is_server)
 		accept_stand_in(labelled, server);
 }
 
-/* NULL if the label claims no trust. */
+/* The label as an ordinary role may have it.  NULL if that is all of it. */
 char *
-by_label_without_trust(const char *label)
+by_label_for_ordinary_role(const char *label)
 {
 	char *server = NULL;
 	ByOptions options = by_options_from_json(label, &server);
+	bool is_changed = by_options_drop_forbidden(&options);
 
-	if (!DatumGetBool(options.values[BY_OPTION_TRUSTED]))
-		return NULL;
-	by_options_set(&options, BY_OPTION_TRUSTED, BoolGetDatum(false));
-	return by_options_to_json(&options, server);
+	if (DatumGetBool(options.values[BY_OPTION_TRUSTED]))
+	{
+		ereport(WARNING, errcode(ERRCODE_WARNING_PRIVILEGE_NOT_GRANTED),
+				errmsg("option \"trusted\" is ignored"),
+				errdetail("Only a superuser may set it."));
+		by_options_set(&options, BY_OPTION_TRUSTED, BoolGetDatum(false));
+		is_changed = true;
+	}
+	return is_changed ? by_options_to_json(&options, server) : NULL;
 }

@@ -22,6 +22,6 @@ extern void by_label_follow_rename(const char *old_name, Oid server);
 extern void by_label_remove_all(void);
 
 extern void by_label_accept(const ObjectAddress *labelled, const char *label);
-extern char *by_label_without_trust(const char *label);
+extern char *by_label_for_ordinary_role(const char *label);
 
 #endif /* BY_CONFIG_LABELS_H */

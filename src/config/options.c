@@ -17,6 +17,7 @@
 #include "utils/timestamp.h"
 
 #include "config/options.h"
+#include "config/settings.h"
 
 #define MIN_COST_PER_BYTE 1e-9
 #define MAX_COST_PER_BYTE 1e9
@@ -42,12 +43,26 @@ is_granularity(Datum value)
 }
 
 static bool
-is_not_negative(Datum value)
+is_objective(Datum value)
+{
+	const char *objective = TextDatumGetCString(value);
+
+	return strcmp(objective, "bytes") == 0 || strcmp(objective, "time") == 0;
+}
+
+static int
+interval_sign(Datum value)
 {
 	static Interval zero = {0};
 
-	return DatumGetBool(
-		DirectFunctionCall2(interval_ge, value, IntervalPGetDatum(&zero)));
+	return DatumGetInt32(
+		DirectFunctionCall2(interval_cmp, value, IntervalPGetDatum(&zero)));
+}
+
+static bool
+is_not_negative(Datum value)
+{
+	return interval_sign(value) >= 0;
 }
 
 static bool
@@ -66,8 +81,11 @@ const ByOptionKind by_option_kinds[BY_SERVER_OPTIONS] = {
 	{"trusted", BOOLOID},
 	{"granularity", TEXTOID, is_granularity, "Use \"column\" or \"table\"."},
 	{"region", TEXTOID},
+	{"stale_if_error", INTERVALOID, is_not_negative,
+	 "It must not be negative."},
 	{"cost_per_byte", FLOAT8OID, is_cost, "It must be from 1e-9 to 1e9."},
 	{"notify_channel", TEXTOID},
+	{"objective", TEXTOID, is_objective, "Use \"bytes\" or \"time\"."},
 };
 
 /* Negative if there is none. */
@@ -114,19 +132,42 @@ by_options_check(const ByOptions *options, int sqlstate)
 	}
 }
 
+/*
+ * Takes out what the current user may not choose, and says whether there was
+ * any.  As with GRANT, that is no error, so that an owner can restore a dump.
+ */
+bool
+by_options_drop_forbidden(ByOptions *options)
+{
+	ByOption option = BY_OPTION_STALE_IF_ERROR;
+
+	if (!options->is_set[option] ||
+		interval_sign(options->values[option]) <= 0 ||
+		by_may_raise_staleness())
+		return false;
+	ereport(
+		WARNING, errcode(ERRCODE_WARNING_PRIVILEGE_NOT_GRANTED),
+		errmsg("option \"%s\" is ignored", by_option_kinds[option].name),
+		errdetail(
+			"Only roles with the SET privilege on \"bypass_yield.max_staleness\" may set it."));
+	options->is_set[option] = false;
+	return true;
+}
+
 /* Of table_config or server_config.  The result points into the row. */
 ByOptions
 by_options_from_row(HeapTuple row, TupleDesc desc)
 {
 	ByOptions options = {0};
 
-	for (int i = 0; i < Min(desc->natts - 1, BY_SERVER_OPTIONS); i++)
+	for (int i = 0; i < desc->natts; i++)
 	{
+		int option = by_option_named(NameStr(TupleDescAttr(desc, i)->attname));
 		bool isnull;
-		Datum value = heap_getattr(row, i + 2, desc, &isnull);
+		Datum value = heap_getattr(row, i + 1, desc, &isnull);
 
-		if (!isnull)
-			by_options_set(&options, i, value);
+		if (option >= 0 && !isnull)
+			by_options_set(&options, option, value);
 	}
 	return options;
 }

@@ -11,7 +11,7 @@
 #include "access/htup.h"
 #include "access/tupdesc.h"
 
-/* The columns of server_config after its key. */
+/* Those that a table can have come first. */
 typedef enum ByOption
 {
 	BY_OPTION_CACHE,
@@ -20,12 +20,14 @@ typedef enum ByOption
 	BY_OPTION_TRUSTED,
 	BY_OPTION_GRANULARITY,
 	BY_OPTION_REGION,
+	BY_OPTION_STALE_IF_ERROR,
 	BY_OPTION_COST_PER_BYTE,
-	BY_OPTION_NOTIFY_CHANNEL
+	BY_OPTION_NOTIFY_CHANNEL,
+	BY_OPTION_OBJECTIVE
 } ByOption;
 
-#define BY_TABLE_OPTIONS (BY_OPTION_REGION + 1)
-#define BY_SERVER_OPTIONS (BY_OPTION_NOTIFY_CHANNEL + 1)
+#define BY_TABLE_OPTIONS (BY_OPTION_STALE_IF_ERROR + 1)
+#define BY_SERVER_OPTIONS (BY_OPTION_OBJECTIVE + 1)
 
 typedef struct ByOptionKind
 {
@@ -48,6 +50,7 @@ extern int by_option_named(const char *name);
 extern char *by_option_text(ByOption option, Datum value);
 extern void by_options_set(ByOptions *options, ByOption option, Datum value);
 extern void by_options_check(const ByOptions *options, int sqlstate);
+extern bool by_options_drop_forbidden(ByOptions *options);
 extern ByOptions by_options_from_row(HeapTuple row, TupleDesc desc);
 extern char *by_options_to_json(const ByOptions *options, const char *server);
 extern ByOptions by_options_from_json(const char *json, char **server);

@@ -58,8 +58,8 @@ static const struct config_enum_entry granularities[] = {
 	{"table", BY_GRANULARITY_TABLE, false},
 	{NULL, 0, false}};
 
-static bool
-may_raise_staleness(void)
+bool
+by_may_raise_staleness(void)
 {
 	/* Outside a transaction we are restoring a value that has been checked. */
 	if (!IsTransactionState() || InitializingParallelWorker)
@@ -84,7 +84,7 @@ check_max_staleness(int *newval, void **extra, GucSource source)
 			ceiling_source = source;
 		}
 	}
-	else if (may_raise_staleness())
+	else if (by_may_raise_staleness())
 		origin = SET_BY_PRIVILEGED_ROLE;
 	else if (*newval <= ceiling_ms)
 		origin = SET_BY_ORDINARY_ROLE;

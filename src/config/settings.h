@@ -31,6 +31,7 @@ extern int by_trace_rows;
 #define BY_MAX_LOADERS 32
 
 extern void by_settings_init(void);
+extern bool by_may_raise_staleness(void);
 extern int64 by_staleness_limit_ms(int64 configured_ms);
 
 #endif /* BY_CONFIG_SETTINGS_H */

@@ -36,6 +36,7 @@ typedef struct ByLeg
 typedef enum ByStepKind
 {
 	BY_STEP_NONE,
+	BY_STEP_SOUND,
 	BY_STEP_CHECK, /* on the session's own connection */
 	BY_STEP_AWAIT_CHECK,
 	BY_STEP_AWAIT_REFRESH,
@@ -81,6 +82,7 @@ typedef struct ByRoute
 	ByCost own_bypass; /* expected; zero until a step has been weighed */
 	double waited_ms;
 	bool was_checked;
+	bool has_sounded; /* or is not to */
 } ByRoute;
 
 static inline void

@@ -24,6 +24,7 @@
 #include "executor/check_due.h"
 #include "executor/copy_snapshot.h"
 #include "executor/estimate.h"
+#include "executor/outage.h"
 #include "executor/proof.h"
 #include "executor/router.h"
 #include "executor/slicing.h"
@@ -162,6 +163,24 @@ claim_copies(ByRoute *route)
 }
 
 static void
+weigh_routes(ByRoute *route, const ByEvidence *evidence)
+{
+	ByCause cause = route->reason.cause;
+
+	if (cause != BY_CAUSE_LOADING &&
+		by_estimate_prefers_remote(route, evidence))
+		return;
+	if (cause == BY_CAUSE_LOADING || cause == BY_CAUSE_STALE ||
+		cause == BY_CAUSE_CHECK_DUE)
+	{
+		route->own_bypass = by_estimate_bypass(route, evidence);
+		route->hit = by_wait_limits_plan(route);
+	}
+	else
+		route->hit = true;
+}
+
+static void
 try_route(ByRoute *route)
 {
 	ByCoverage coverage;
@@ -173,18 +192,12 @@ try_route(ByRoute *route)
 		return;
 
 	cause = route->reason.cause;
-	if (cause != BY_CAUSE_LOADING &&
-		(!claim_copies(route) ||
-		 by_estimate_prefers_remote(route, &coverage.evidence)))
+	if (cause != BY_CAUSE_LOADING && !claim_copies(route))
 		return;
-	if (cause == BY_CAUSE_LOADING || cause == BY_CAUSE_STALE ||
-		cause == BY_CAUSE_CHECK_DUE)
-	{
-		route->own_bypass = by_estimate_bypass(route, &coverage.evidence);
-		route->hit = by_wait_limits_plan(route);
-	}
-	else
-		route->hit = true;
+	weigh_routes(route, &coverage.evidence);
+	if (cause != BY_CAUSE_LOADING && cause != BY_CAUSE_STALE &&
+		(!route->hit || route->step.kind != BY_STEP_NONE))
+		by_outage_plan(route);
 }
 
 /* Looks at the cache again, as after a step. */
@@ -303,6 +316,7 @@ by_route_choose(const ForeignScan *scan, const PlannedStmt *statement,
 	route->scan = scan;
 	route->context = CurrentMemoryContext;
 	route->memo = memo;
+	route->has_sounded = explain_only;
 	route->is_in_block = IsTransactionBlock();
 	tables =
 		scan->operation == CMD_SELECT ? find_tables(route, statement) : NIL;

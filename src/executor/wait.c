@@ -3,8 +3,9 @@
  * wait.c
  *	  Takes the steps between a scan and its hit.
  *
- * Each step is a check or a wait for a worker, after which the route is chosen
- * again.  Whatever does not end within its limit ends in a bypass.
+ * Each step is a sounding, a check or a wait for a worker, after which the
+ * route is chosen again.  Whatever does not end within its limit ends in a
+ * bypass.
  *
  *-------------------------------------------------------------------------
  */
@@ -14,6 +15,7 @@
 
 #include "accounts/waits.h"
 #include "executor/check.h"
+#include "executor/outage.h"
 #include "executor/router.h"
 #include "executor/wait.h"
 #include "executor/wait_limits.h"
@@ -88,6 +90,12 @@ by_wait_until_routed(ByRoute *route)
 	{
 		ByCause obstacle = BY_CAUSE_CHECK_SLOW;
 
+		if (route->step.kind == BY_STEP_SOUND)
+		{
+			by_outage_sound(route);
+			by_route_reconsider(route);
+			continue;
+		}
 		waited_for = route->step.table;
 		route->was_checked |= route->reason.cause == BY_CAUSE_CHECK_DUE;
 		if (steps_left-- > 0 && route->step.kind == BY_STEP_CHECK)
@@ -101,6 +109,8 @@ by_wait_until_routed(ByRoute *route)
 		else
 			give_up(route, obstacle);
 	}
+	if (route->reason.cause == BY_CAUSE_OUTAGE)
+		by_outage_announce(route);
 	if (!route->hit && route->waited_ms > 0)
 		by_wait_limits_charge_waste(route, waited_for);
 }

@@ -192,13 +192,15 @@ close_at_exit(ByConnection *connection)
 	dlist_push_tail(&open_connections, &connection->link);
 }
 
-static void
-start_connecting(ByConnection *connection, List *options)
+/* The caller is to release a file descriptor with it. */
+PGconn *
+by_connect_start(List *options)
 {
 	int noptions = list_length(options) + 3;
 	const char **keywords = palloc0(noptions * sizeof(char *));
 	const char **values = palloc0(noptions * sizeof(char *));
 	int n = 0;
+	PGconn *conn;
 	ListCell *cell;
 
 	foreach(cell, options)
@@ -211,15 +213,30 @@ start_connecting(ByConnection *connection, List *options)
 	keywords[n] = "client_encoding";
 	values[n] = GetDatabaseEncodingName();
 
-	connection->conn = PQconnectStartParams(keywords, values, false);
-	if (connection->conn == NULL)
+	conn = PQconnectStartParams(keywords, values, false);
+	if (conn == NULL)
 		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
 				errmsg("out of memory"));
 	ReserveExternalFD();
+	PQsetNoticeProcessor(conn, ignore_notice, NULL);
+	return conn;
+}
+
+int64
+by_login_bytes(PGconn *conn)
+{
+	return BY_WIRE_LOGIN_BYTES +
+		   (PQconnectionUsedPassword(conn) ? PASSWORD_EXCHANGE_BYTES : 0) +
+		   (PQsslInUse(conn) ? TLS_HANDSHAKE_BYTES : 0);
+}
+
+static void
+start_connecting(ByConnection *connection, List *options)
+{
+	connection->conn = by_connect_start(options);
 	connection->seat = by_seat_take(
 		connection->cluster, PQuser(connection->conn), PQdb(connection->conn));
 	close_at_exit(connection);
-	PQsetNoticeProcessor(connection->conn, ignore_notice, NULL);
 }
 
 static void
@@ -319,11 +336,7 @@ by_connection_open(ByConnection *connection, const ByLogin *login,
 	connection->cluster = login->cluster;
 	connect_to_any_host(connection, login->options);
 
-	connection->bytes += BY_WIRE_LOGIN_BYTES;
-	if (PQconnectionUsedPassword(connection->conn))
-		connection->bytes += PASSWORD_EXCHANGE_BYTES;
-	if (PQsslInUse(connection->conn))
-		connection->bytes += TLS_HANDSHAKE_BYTES;
+	connection->bytes += by_login_bytes(connection->conn);
 	if (needs_password)
 		by_require_password(PQconnectionUsedPassword(connection->conn));
 }

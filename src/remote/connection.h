@@ -50,6 +50,8 @@ typedef struct ByConnection
 	void (*on_wake)(void);
 } ByConnection;
 
+extern PGconn *by_connect_start(List *options);
+extern int64 by_login_bytes(PGconn *conn);
 extern void by_require_password(bool used);
 extern void by_connection_open(ByConnection *connection, const ByLogin *login,
 							   bool needs_password);

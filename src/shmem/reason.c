@@ -35,6 +35,9 @@ static const CauseWording wordings[BY_NCAUSES] = {
 	[BY_CAUSE_BY_VALUES] =
 		{"by parameters",
 		 "the scan hits while its parameters keep it within @"},
+	[BY_CAUSE_OUTAGE] =
+		{"outage",
+		 "the server of @ cannot be reached, and stale_if_error allows what is cached"},
 	[BY_CAUSE_MISSING] = {"not cached", "no copy of @"},
 	[BY_CAUSE_LOADING] = {"loading", "the load of @ is under way"},
 	[BY_CAUSE_BACKING_OFF] =

@@ -22,6 +22,7 @@ typedef enum ByCause
 	BY_CAUSE_IMMUTABLE,
 	BY_CAUSE_CHECKED,
 	BY_CAUSE_CHECK_DUE,
+	BY_CAUSE_OUTAGE,
 	BY_CAUSE_BY_VALUES,
 
 	/* bypasses that a load or a refresh would have saved */

@@ -189,6 +189,7 @@ typedef struct ByCheckScope
 #define BY_WORK_REFRESH 0x08
 #define BY_WORK_CHECK 0x10
 #define BY_WORK_SHRINK 0x20
+#define BY_WORK_WATCH 0x40
 #define BY_UPKEEP_WORK (BY_WORK_CHECK | BY_WORK_REFRESH)
 
 typedef struct ByCounters

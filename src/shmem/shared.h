@@ -265,6 +265,18 @@ struct ByEndpoint
 	int write_questions; /* that may yet be asked; see accounts/checks.c */
 };
 
+/* What soundings have found of a foreign server; accounts/outages.c. */
+typedef struct ByOutage
+{
+	Oid database;
+	Oid server;
+	bool is_on;
+	TimestampTz sounded_at;
+	TimestampTz claimed_at; /* by the session that is sounding */
+	TimestampTz served_at;	/* a copy stood in for the server */
+	TimestampTz soundings_paid_until;
+} ByOutage;
+
 /* The workers' connections under one remote limit; see seats.c. */
 typedef struct BySeats
 {
@@ -307,6 +319,7 @@ typedef struct ByShared
 	TimestampTz bandwidth_paid_until;
 	ByWorkerSlot workers[BY_WORKER_SLOTS];
 	ByEndpoint endpoints[BY_ENDPOINT_SLOTS];
+	ByOutage outages[BY_ENDPOINT_SLOTS];
 	BySeats seats[BY_ENDPOINT_SLOTS];
 } ByShared;
 

@@ -32,6 +32,7 @@ pg_noreturn extern void by_job_too_large(const ByJob *job);
 extern void by_job_price(ByJob *job);
 extern void by_job_check(ByJob *job, const ByForeignTable *foreign);
 extern void by_job_check_siblings(ByJob *job);
+extern void by_job_watch(const ByJob *job);
 extern void by_job_transfer(ByJob *job);
 extern void by_job_shrink(const ByJob *job);
 

@@ -324,13 +324,10 @@ without_trust(PlannedStmt *planned)
 		statement->provider == NULL ||
 		strcmp(statement->provider, BY_LABEL_PROVIDER) != 0 || superuser())
 		return planned;
-	label = by_label_without_trust(statement->label);
+	label = by_label_for_ordinary_role(statement->label);
 	if (label == NULL)
 		return planned;
 
-	ereport(WARNING, errcode(ERRCODE_WARNING_PRIVILEGE_NOT_GRANTED),
-			errmsg("option \"trusted\" is ignored"),
-			errdetail("Only a superuser may set it."));
 	planned = copyObject(planned);
 	((SecLabelStmt *) planned->utilityStmt)->label = label;
 	return planned;

@@ -123,6 +123,8 @@ run_job(void *arg)
 		serve_request();
 	else if (job.ticket.work == BY_WORK_SHRINK)
 		by_job_shrink(&job);
+	else if (job.ticket.work == BY_WORK_WATCH)
+		by_job_watch(&job);
 	else
 	{
 		if (job.ticket.work & BY_WORK_CHECK)
@@ -131,7 +133,7 @@ run_job(void *arg)
 			by_job_price(&job);
 
 		/* Whoever waits for a check has yet to weigh the refresh. */
-		if (job.ticket.work != BY_WORK_CHECK)
+		if (job.ticket.work & ~(BY_WORK_CHECK | BY_WORK_WATCH))
 			by_job_transfer(&job);
 	}
 }

@@ -11,6 +11,7 @@ SELECT bypass_yield.configure('stars', region => 'hot', inherit => '{cache,immut
 TABLE bypass_yield.table_config;
 
 SELECT bypass_yield.configure_server('sky', cache => 'never', cost_per_byte => 2.5);
+SELECT bypass_yield.configure_server('sky', stale_if_error => '2 h', objective => 'time');
 SELECT bypass_yield.configure_server('sky', notify_channel => $$it's "new"; --$$);
 TABLE bypass_yield.server_config;
 SELECT bypass_yield.configure_server('sky', inherit => '{notify_channel}');
@@ -44,12 +45,15 @@ SELECT call || E'\n    ' || pg_temp.refusal(call) FROM unnest(ARRAY[
 	$$configure('stars', cache => 'never', max_staleness => '-1 ms')$$,
 	$$configure('stars', granularity => 'row')$$,
 	$$configure('stars', region => '')$$,
+	$$configure('stars', stale_if_error => '-1 s')$$,
+	$$configure('stars', inherit => '{objective}')$$,
 	$$configure('stars', inherit => '{region,cost_per_byte}')$$,
 	$$configure('stars', inherit => '{NULL}')$$,
 	$$configure('stars', cache => 'auto', inherit => '{cache}')$$,
 	$$configure_server(NULL)$$,
 	$$configure_server('nowhere')$$,
 	$$configure_server('other')$$,
+	$$configure_server('sky', objective => 'money')$$,
 	$$configure_server('sky', cost_per_byte => 0)$$,
 	$$configure_server('sky', cost_per_byte => 'NaN')$$,
 	$$configure_server('sky', cost_per_byte => 'Infinity')$$,

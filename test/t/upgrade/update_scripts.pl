@@ -49,8 +49,13 @@ $pair->remote_sql(
 );
 $pair->import_tables;
 
-my $OPTIONS =
-  'SELECT * FROM bypass_yield.table_config ORDER BY relation::text; TABLE bypass_yield.server_config';
+my $OPTIONS = <<~'EOF';
+	SELECT relation, cache, immutable, max_staleness, trusted, granularity, region
+	FROM bypass_yield.table_config ORDER BY relation::text;
+	SELECT server, cache, immutable, max_staleness, trusted, granularity, region,
+		cost_per_byte, notify_channel
+	FROM bypass_yield.server_config
+	EOF
 my $DISCARD = <<~'EOF';
 	CREATE FOREIGN TABLE pg_temp.x (a int) SERVER remote;
 	CREATE FOREIGN TABLE pg_temp.y (a int) SERVER remote;
