@@ -28,7 +28,10 @@ CREATE FUNCTION bypass_yield_internal.objects_rows() RETURNS TABLE (
 	last_error text,
 	retry_at timestamptz,
 	slice text,
-	slice_columns name[])
+	slice_columns name[],
+	fetch_ms float8,
+	yield_ms float8,
+	rent_ms float8)
 AS 'MODULE_PATHNAME', 'by_object_rows' LANGUAGE C ROWS 1000 PARALLEL RESTRICTED;
 COMMENT ON FUNCTION bypass_yield_internal.objects_rows IS 'the rows of the view objects';
 CREATE OR REPLACE VIEW bypass_yield.objects AS SELECT * FROM bypass_yield_internal.objects_rows();
@@ -45,7 +48,8 @@ CREATE FUNCTION bypass_yield_internal.episodes_rows() RETURNS TABLE (
 	open boolean,
 	yield bigint,
 	lar float8,
-	slice text)
+	slice text,
+	yield_ms float8)
 AS 'MODULE_PATHNAME', 'by_episode_rows' LANGUAGE C ROWS 1000 PARALLEL RESTRICTED;
 COMMENT ON FUNCTION bypass_yield_internal.episodes_rows IS 'the rows of the view episodes';
 CREATE OR REPLACE VIEW bypass_yield.episodes AS SELECT * FROM bypass_yield_internal.episodes_rows();

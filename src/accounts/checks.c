@@ -103,7 +103,8 @@ by_checks_spent(ByTable *table, int64 bytes)
 bool
 by_checks_pay(const ByTable *table, double scan_bytes, TimestampTz now)
 {
-	return table->pinned || table->checks.credit_bytes > 0 ||
+	return table->pinned || table->weighs_time ||
+		   table->checks.credit_bytes > 0 ||
 		   scan_bytes >= CHECK_GAMBLE_FACTOR * BY_TYPICAL_CHECK_BYTES ||
 		   TimestampDifferenceExceeds(table->checks.latest_at, now,
 									  FREE_CHECK_INTERVAL_MS);
@@ -123,7 +124,8 @@ pay_toward_check(ByTable *table, ByCost cost, TimestampTz now)
 		table->checks.rent_ms = 0;
 		table->checks.rent_since = now;
 	}
-	table->checks.rent_ms += cost.ms + cost.bytes * BY_MS_PER_BYTE;
+	table->checks.rent_ms +=
+		cost.ms + (table->weighs_time ? 0 : cost.bytes * BY_MS_PER_BYTE);
 	if (table->checks.rent_ms >= table->copy.scan_ms * penalty &&
 		!table->jobs.is_running && !by_queue_is_backing_off(table, now))
 		by_queue_work(table, BY_WORK_CHECK);

@@ -12,6 +12,7 @@
  */
 #include "postgres.h"
 
+#include "accounts/pace.h"
 #include "accounts/prices.h"
 #include "accounts/refreshes.h"
 #include "shmem/queue.h"
@@ -34,6 +35,7 @@ by_refreshes_went_stale(ByTable *table)
 	account->price_bytes = table->copy.traits.chunked
 							   ? BY_LOAD_OVERHEAD_BYTES
 							   : by_prices_copy_wire_bytes(table);
+	account->price_bytes += by_pace_latency_bytes(table);
 }
 
 static double
@@ -52,12 +54,14 @@ by_refreshes_budget(const ByTable *table)
 ByVerdict
 by_refreshes_verdict(const ByTable *table)
 {
-	return (ByVerdict){
+	ByVerdict verdict = {
 		.outcome = BY_UNPAID,
 		.benefit = earned_refresh_bytes(table) * table->refreshes.penalty,
 		.threshold = table->refreshes.price_bytes * table->refreshes.penalty,
 		.paid = table->refreshes.rent_bytes,
 		.price = table->refreshes.price_bytes};
+
+	return by_pace_verdict(table, verdict, table->cost_per_byte);
 }
 
 /* How much more rent a refresh needs. */
@@ -95,6 +99,7 @@ by_refreshes_transferred(ByTable *table, int64 bytes, bool requested,
 		account->earned_bytes = 0;
 	else
 		account->earned_bytes =
-			(refreshed ? 0 : Min(account->earned_bytes, 0)) - (double) bytes;
+			(refreshed ? 0 : Min(account->earned_bytes, 0)) - (double) bytes -
+			by_pace_latency_bytes(table);
 	account->offer_bytes = 0;
 }

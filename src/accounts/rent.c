@@ -15,6 +15,7 @@
 
 #include "accounts/bill.h"
 #include "accounts/checks.h"
+#include "accounts/pace.h"
 #include "accounts/prices.h"
 #include "accounts/refreshes.h"
 #include "accounts/rent.h"
@@ -54,6 +55,7 @@ typedef struct Scan
 	TimestampTz time;
 	int ntables;
 	const ByBilledTable *tables;
+	ByYield yield; /* once it is entered */
 } Scan;
 
 /* Followed by the columns and the wants of each table. */
@@ -97,6 +99,9 @@ by_rent_standing(const ByNeeds *needs)
 	by_rent_catch_up();
 	by_lock(LW_SHARED);
 	verdict = standing(needs);
+	if (bill.scan.nobjects > 0)
+		verdict = by_pace_verdict(by_objects[bill.scan.objects[0]]->table,
+								  verdict, 1);
 	by_unlock();
 	return verdict;
 }
@@ -121,8 +126,8 @@ draw_up(ByBill *target, const Scan *ended, bool with_slices)
 			return false;
 		table->user = record->user;
 		if (i == 0)
-			target->scan.yield =
-				(double) record->yield_bytes * table->cost_per_byte;
+			target->scan.yield = by_pace_worth_bytes(table, &ended->yield) *
+								 table->cost_per_byte;
 	}
 	return true;
 }
@@ -132,10 +137,11 @@ static double
 bytes_until_pricing(const ByColumn *column)
 {
 	const ByTable *table = column->table;
+	double rent_bytes = table->rent.bytes - 2 * by_pace_latency_bytes(table);
 
 	if (column->priced)
 		return REPRICING_FACTOR * table->price.asked_at_bytes +
-			   REPRICING_BYTES - table->rent.bytes;
+			   REPRICING_BYTES - rent_bytes;
 
 	/*
 	 * With no room, the only use of the trace is advice, which needs every
@@ -145,10 +151,8 @@ bytes_until_pricing(const ByColumn *column)
 		by_cache_is_inline(by_cache, column->object))
 		return 0;
 	if (column->is_slice && table->price.asked_at_bytes > 0)
-		return SLICE_PRICING_BYTES + table->price.asked_at_bytes -
-			   table->rent.bytes;
-	return FIRST_PRICING_BYTES + table->price.asked_at_bytes -
-		   table->rent.bytes;
+		return SLICE_PRICING_BYTES + table->price.asked_at_bytes - rent_bytes;
+	return FIRST_PRICING_BYTES + table->price.asked_at_bytes - rent_bytes;
 }
 
 static void
@@ -166,11 +170,13 @@ cost_of(const ByScanRecord *record)
 }
 
 static void
-charge_bypass(ByTable *table, ByCost cost)
+charge_bypass(ByTable *table, const Scan *ended)
 {
+	ByCost cost = cost_of(&ended->record);
+
 	if (table == NULL)
 		return;
-	table->rent.bytes += cost.bytes;
+	table->rent.bytes += by_pace_worth_bytes(table, &ended->yield);
 	table->rent.ms += cost.ms;
 	by_cost_blend(&table->rent.typical, cost);
 }
@@ -185,20 +191,23 @@ charge_tables(const Scan *ended, bool has_columns)
 	for (int i = 0; i < ended->ntables; i++)
 	{
 		ByTable *table = by_table_find(&ended->tables[i].key);
+		double worth_bytes;
 
 		if (table == NULL)
 			continue;
+		worth_bytes = by_pace_worth_bytes(table, &ended->yield);
 		if (!record->hit)
-			charge_bypass(table, cost);
+			charge_bypass(table, ended);
 		if (table->key.is_sliced && !record->hit && !has_columns)
-			charge_bypass(by_table_twin(&table->key), cost);
+			charge_bypass(by_table_twin(&table->key), ended);
 		if (table->key.is_sliced)
-			by_slice_rent_scanned(table, record->hit, cost.bytes);
+			by_slice_rent_scanned(table, record->hit, worth_bytes);
 		if (has_columns && OidIsValid(table->copy.relation))
 		{
 			by_checks_scanned(table, record->reason.cause, record->hit, share,
 							  ended->time);
-			by_refreshes_scanned(table, record->hit, share.bytes, ended->time);
+			by_refreshes_scanned(table, record->hit,
+								 worth_bytes / ended->ntables, ended->time);
 		}
 	}
 }
@@ -233,14 +242,14 @@ decide(ByScan *scan, TimestampTz now)
 
 	for (int i = 0; i < scan->nobjects; i++)
 		ask_price(by_objects[scan->objects[i]], now);
-	return verdict;
+	return by_pace_verdict(by_objects[scan->objects[0]]->table, verdict, 1);
 }
 
 static void
 observe(const ByScan *scan, const Scan *ended)
 {
 	by_cache_observe(by_cache, scan);
-	by_journal_trace(scan, ended->record.yield_bytes, ended->time);
+	by_journal_trace(scan, &ended->yield, ended->time);
 }
 
 static void
@@ -333,6 +342,8 @@ enter(Scan *ended)
 	if (by_database_track(subject.database) == NULL)
 		return;
 	by_shared->requests++;
+	by_pace_scanned(record);
+	ended->yield = by_pace_yield(record, by_table_find(&subject));
 	if (OidIsValid(record->reason.relation))
 	{
 		subject.relation = record->reason.relation;
@@ -348,8 +359,8 @@ enter(Scan *ended)
 		reconsider_refusal(ended, by_table_find(&subject));
 
 	note_timing(record, by_table_find(&ended->tables[0].key));
-	by_journal_scan(&subject, record->hit, &record->reason,
-					record->yield_bytes, ended->time);
+	by_journal_scan(&subject, record->hit, &record->reason, &ended->yield,
+					ended->time);
 }
 
 static size_t

@@ -9,17 +9,7 @@
 #define BY_ACCOUNTS_RENT_H
 
 #include "accounts/needs.h"
-
-typedef struct ByScanRecord
-{
-	ByReason reason;
-	int64 yield_bytes;
-	double delay_ms; /* zero for a hit that was not timed */
-	uint64 statement;
-	Oid user;
-	bool hit;
-	bool is_selective; /* a hit that kept few of the rows that it read */
-} ByScanRecord;
+#include "accounts/scan_record.h"
 
 extern ByVerdict by_rent_standing(const ByNeeds *needs);
 extern void by_rent_catch_up(void);

@@ -7,9 +7,12 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
+#include "accounts/pace.h"
 #include "accounts/prices.h"
 #include "accounts/rent.h"
 #include "accounts/reports.h"
@@ -29,6 +32,7 @@ read_object(const ByColumn *column, char *last_error)
 		.state = by_column_state(column),
 		.priced = column->priced && table->price.refusal == BY_CAUSE_NONE,
 		.cost_per_byte = table->cost_per_byte,
+		.ms_per_cost = table->weighs_time ? by_pace_ms_of(table, 1) : NAN,
 		.retry_at = table->failures.count > 0 ? table->failures.retry_at : 0,
 		.last_error = last_error};
 	object->size_bytes = by_cache_object_bytes(by_cache, column->object);

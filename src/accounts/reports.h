@@ -23,6 +23,7 @@ typedef struct ByObjectReport
 	int64 size_bytes;
 	double fetch_cost;
 	double cost_per_byte;
+	double ms_per_cost; /* NaN unless its objective is time */
 	ByFigures figures;
 	Oid copy;
 	bool stale;

@@ -15,6 +15,7 @@
 #include "utils/timestamp.h"
 
 #include "accounts/needs.h"
+#include "accounts/pace.h"
 #include "accounts/prices.h"
 #include "accounts/room.h"
 #include "accounts/slice_rent.h"
@@ -100,7 +101,8 @@ by_room_surcharge(const ByScan *scan)
 		if (table != charged &&
 			by_cache_state(by_cache, scan->objects[i]) == BY_ABSENT)
 		{
-			surcharge += extension_cost(by_objects[scan->objects[i]]) *
+			surcharge += (extension_cost(by_objects[scan->objects[i]]) +
+						  by_pace_latency_bytes(table)) *
 						 table->cost_per_byte;
 			charged = table;
 		}
@@ -142,7 +144,7 @@ note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
 
 	if (by_load_bandwidth_kb > 0)
 		expected_ms = Max(expected_ms, bytes / (by_load_bandwidth_kb * 1.024));
-	table->choice.verdict = *verdict;
+	table->choice.verdict = by_pace_verdict(table, *verdict, 1);
 	table->choice.made_at = now;
 	table->choice.expected_ms = expected_ms;
 	if (table->key.is_sliced && (table->jobs.due & BY_WORK_LOAD))

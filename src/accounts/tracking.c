@@ -13,6 +13,7 @@
 
 #include "miscadmin.h"
 
+#include "accounts/pace.h"
 #include "accounts/prices.h"
 #include "accounts/tracking.h"
 #include "config/policy_settings.h"
@@ -162,9 +163,11 @@ by_table_configure(ByTable *table, const ByForeignTable *foreign)
 		by_foreach_object(part, table)
 			by_column_place(table, part);
 	}
-	if (table->cost_per_byte != config->cost_per_byte)
+	table->weight = config->cost_per_byte;
+	table->weighs_time = config->weighs_time;
+	if (table->cost_per_byte != by_pace_cost_per_byte(table))
 	{
-		table->cost_per_byte = config->cost_per_byte;
+		table->cost_per_byte = by_pace_cost_per_byte(table);
 		by_prices_publish(table);
 	}
 }
@@ -306,7 +309,8 @@ by_table_is_current(const ByTable *table, const ByForeignTable *foreign)
 	return table->signature == foreign->signature &&
 		   table->pinned == (config->mode == BY_CACHE_PINNED) &&
 		   table->region == by_region_number(config->region) &&
-		   table->cost_per_byte == config->cost_per_byte;
+		   table->weight == config->cost_per_byte &&
+		   table->weighs_time == config->weighs_time;
 }
 
 /*

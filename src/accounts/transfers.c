@@ -10,6 +10,7 @@
 #include "utils/timestamp.h"
 
 #include "accounts/checks.h"
+#include "accounts/pace.h"
 #include "accounts/prices.h"
 #include "accounts/refreshes.h"
 #include "accounts/rent.h"
@@ -289,6 +290,8 @@ publish(const ByTransferPlan *plan, ByTable *table, const ByCopy *copy,
 	if (table->copy.relation != copy->relation)
 		by_slot_mine()->retired_copy = table->copy.relation;
 	by_slot_mine()->unpublished_copy = InvalidOid;
+	if (!OidIsValid(table->copy.relation))
+		by_pace_transferred(table, bytes, delay_ms);
 	table->copy = *copy;
 	table->price.estimated_rows = (double) copy->fingerprint.rows;
 	table->price.estimate_factor = 1.0;

@@ -78,6 +78,8 @@ by_summary_rows(PG_FUNCTION_ARGS)
 	by_rows_int64(&rows, counters->objects_refused);
 	by_rows_int64(&rows, counters->trace_overwritten);
 	by_rows_time(&rows, database.reset_at);
+	by_rows_float(&rows, counters->bypass_ms);
+	by_rows_float(&rows, counters->saved_ms);
 	by_rows_emit(&rows);
 	by_rows_end(&rows);
 	return (Datum) 0;
@@ -103,10 +105,22 @@ by_history_rows(PG_FUNCTION_ARGS)
 		by_rows_time(&rows, database.samples[i].time);
 		by_rows_int64(&rows, database.samples[i].scans);
 		add_bytes(&rows, &database.samples[i]);
+		by_rows_float(&rows, database.samples[i].saved_ms);
 		by_rows_emit(&rows);
 	}
 	by_rows_end(&rows);
 	return (Datum) 0;
+}
+
+static char *
+reason_text(const ByDecision *decision)
+{
+	char *text = by_reason_text(&decision->reason);
+
+	if (decision->action != BY_ACTION_HIT || !decision->weighs_time)
+		return text;
+	return psprintf("%s, which saved %s", text,
+					by_pretty_time(decision->yield_ms));
 }
 
 static void
@@ -126,7 +140,7 @@ add_decision(ByRows *rows, const ByDecision *decision,
 	by_rows_add(rows, ObjectIdGetDatum(decision->table.relation), false);
 	by_rows_text(rows, subject->identity);
 	by_rows_text(rows, by_reason_label(reason));
-	by_rows_text(rows, by_reason_text(reason));
+	by_rows_text(rows, reason_text(decision));
 	by_rows_int64(rows, decision->bytes);
 	by_rows_float(rows, has_figures || reason->cause == BY_CAUSE_DISPLACED
 							? reason->verdict.benefit
@@ -134,6 +148,10 @@ add_decision(ByRows *rows, const ByDecision *decision,
 	by_rows_float(rows, has_figures ? reason->verdict.threshold : NAN);
 	by_rows_float(rows, was_weighed ? reason->verdict.paid : NAN);
 	by_rows_float(rows, has_figures ? reason->verdict.price : NAN);
+	by_rows_float(rows, decision->action == BY_ACTION_HIT ||
+								decision->action == BY_ACTION_BYPASS
+							? decision->yield_ms
+							: NAN);
 	by_rows_emit(rows);
 }
 
@@ -183,6 +201,7 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 						: NULL;
 	const char *part = row->whole ? "" : " (rows)";
 	bool priced = row->size_bytes > 0;
+	double fetch_bytes = priced ? row->fetch_bytes : BY_LOAD_OVERHEAD_BYTES;
 
 	if (row->slice != 0)
 	{
@@ -202,8 +221,7 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 	 */
 	by_rows_int64(rows, priced ? row->size_bytes : BLCKSZ);
 	by_rows_int64(rows, row->yield_bytes);
-	by_rows_int64(rows,
-				  priced ? (int64) row->fetch_bytes : BY_LOAD_OVERHEAD_BYTES);
+	by_rows_int64(rows, (int64) fetch_bytes);
 	by_rows_float(rows, row->cost_per_byte);
 	by_rows_float(rows, row->weight);
 	by_rows_text(rows, row->attnum > 0 ? object_name(row, subject, " (rows)")
@@ -218,6 +236,12 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 	by_rows_name(rows, column);
 	by_rows_add(rows, BoolGetDatum(row->delay_ms < 0), false);
 	by_rows_add(rows, BoolGetDatum(priced), false);
+	by_rows_float(rows, row->yield_ms);
+
+	/* Whichever of a table's objects are loaded, its own is among them. */
+	by_rows_float(rows, fetch_bytes * row->load_ms_per_byte +
+							(row->attnum > 0 ? 0 : row->load_latency_ms));
+	by_rows_text(rows, row->weighs_time ? "time" : "bytes");
 	by_rows_emit(rows);
 }
 

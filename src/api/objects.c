@@ -44,6 +44,18 @@ begin_row(ByRows *rows, const ByObjectReport *object)
 	return subject;
 }
 
+/* NULL if the policy keeps no such figure, or if it is a time. */
+static void
+add_bytes_paid(ByRows *rows, const ByObjectReport *object, double cost)
+{
+	bool isnull = isnan(cost) || !isnan(object->ms_per_cost);
+
+	by_rows_add(
+		rows,
+		Int64GetDatum(isnull ? 0 : (int64) (cost / object->cost_per_byte)),
+		isnull);
+}
+
 /*
  * The policy's figures are weighed by the cost per byte; the views' are not.
  */
@@ -58,13 +70,8 @@ add_figures(ByRows *rows, const ByObjectReport *object)
 		Int64GetDatum((int64) (object->fetch_cost / object->cost_per_byte)),
 		!object->priced);
 	by_rows_int64(rows, figures->scans);
-	by_rows_int64(rows, (int64) (figures->yield / object->cost_per_byte));
-	by_rows_add(
-		rows,
-		Int64GetDatum(isnan(figures->rent)
-						  ? 0
-						  : (int64) (figures->rent / object->cost_per_byte)),
-		isnan(figures->rent));
+	add_bytes_paid(rows, object, figures->yield);
+	add_bytes_paid(rows, object, figures->rent);
 	by_rows_float(rows, figures->byu / object->cost_per_byte);
 	by_rows_float(rows, figures->byhr / object->cost_per_byte);
 	by_rows_float(rows, figures->rate_profile);
@@ -121,6 +128,10 @@ add_object(ByRows *rows, const ByObjectReport *object)
 	by_rows_time(rows, object->retry_at);
 	add_slice(rows, object);
 	add_slice_columns(rows, object);
+	by_rows_float(
+		rows, object->priced ? object->fetch_cost * object->ms_per_cost : NAN);
+	by_rows_float(rows, object->figures.yield * object->ms_per_cost);
+	by_rows_float(rows, object->figures.rent * object->ms_per_cost);
 	by_rows_emit(rows);
 }
 
@@ -135,9 +146,10 @@ add_episodes(ByRows *rows, const ByObjectReport *object)
 		by_rows_int64(rows, episode->start_scan);
 		by_rows_int64(rows, episode->end_scan);
 		by_rows_add(rows, BoolGetDatum(episode->open), false);
-		by_rows_int64(rows, (int64) (episode->yield / object->cost_per_byte));
+		add_bytes_paid(rows, object, episode->yield);
 		by_rows_float(rows, episode->lar);
 		add_slice(rows, object);
+		by_rows_float(rows, episode->yield * object->ms_per_cost);
 		by_rows_emit(rows);
 	}
 }

@@ -13,6 +13,7 @@
 #include "access/htup_details.h"
 #include "executor/executor.h"
 #include "foreign/fdwapi.h"
+#include "utils/timestamp.h"
 
 #include "compat.h"
 #include "executor/bypass.h"
@@ -179,14 +180,21 @@ rescan(ForeignScanState *node)
 	resize(node);
 }
 
+/* Closing a cursor is no work for the remote, and so times the link. */
 static void
 end(ForeignScanState *node)
 {
 	const Bypass *bypass = bypass_of(node);
+	ByMeter *meter = bypass->meter;
+	TimestampTz closed_at;
 
 	count_unread_rows(node);
+	closed_at = GetCurrentTimestamp();
 	bypass->original->EndForeignScan(node);
-	by_meter_finish(bypass->meter);
+	if (meter->is_open && !(meter->run && meter->run->refusal))
+		meter->record.round_trip_ms =
+			(double) (GetCurrentTimestamp() - closed_at) / 1000;
+	by_meter_finish(meter);
 }
 
 /* Hits are explained through here too, by a scan that has not been started. */

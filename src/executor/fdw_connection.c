@@ -33,6 +33,9 @@
 #define SESSION_SETUP_BYTES 260
 #define TRANSACTION_BYTES 126
 
+/* Two or more to log in, and one for each of postgres_fdw's five settings. */
+#define SESSION_SETUP_ROUND_TRIPS 7
+
 #define COMMAND_REPLY_BYTES 12
 
 /* The query may have no need of the lock that a question waits for. */
@@ -307,6 +310,20 @@ link_for(Oid mapping)
 	links = lappend(links, link);
 	MemoryContextSwitchTo(caller);
 	return link;
+}
+
+/*
+ * Those that a scan makes, or spares, by being the first of its transaction or
+ * session.  Ask this before the bytes.
+ */
+int
+by_link_overhead_round_trips(Oid mapping)
+{
+	const Link *link = link_for(mapping);
+
+	if (link->scanned_in == transaction_number)
+		return 0;
+	return link->scanned_in == 0 ? SESSION_SETUP_ROUND_TRIPS + 2 : 2;
 }
 
 /*

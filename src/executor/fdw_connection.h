@@ -36,6 +36,7 @@ extern ByReply *by_link_attempt(PGconn *conn, const char *sql);
 extern void by_reply_release(void *reply);
 
 extern int by_link_overhead_bytes(Oid mapping, bool is_sent, bool is_scan);
+extern int by_link_overhead_round_trips(Oid mapping);
 extern void by_link_note_login(Oid mapping);
 extern TimestampTz by_link_logged_in_at(Oid mapping);
 extern uint64 by_link_transaction(void);

@@ -82,10 +82,13 @@ by_meter_create(const ByRoute *route, const EState *estate)
 	meter->route = route;
 	if (route->remote.part)
 		meter->run = by_part_run_of(estate, &route->remote);
-	meter->record = (ByScanRecord){.user = route->user,
-								   .hit = route->hit,
-								   .reason = route->reason,
-								   .statement = route->shape->id};
+	meter->record =
+		(ByScanRecord){.user = route->user,
+					   .hit = route->hit,
+					   .reason = route->reason,
+					   .held_up_ms = route->held_up_ms,
+					   .statement = route->shape->id,
+					   .endpoint = by_route_table(route, 0)->login.endpoint};
 	meter->on_abort = (MemoryContextCallback){record_at_abort, meter};
 	MemoryContextRegisterResetCallback(route->context, &meter->on_abort);
 	by_batches_count_scan(1);
@@ -98,6 +101,13 @@ void
 by_meter_open(ByMeter *meter)
 {
 	const ByRoute *route = meter->route;
+	Oid mapping = by_route_table(route, 0)->login.mapping;
+
+	/* A part declares its cursor with its first FETCH, and closes it once. */
+	meter->record.timed_round_trips += meter->run == NULL;
+	meter->record.other_round_trips +=
+		(meter->run == NULL || !meter->is_used) +
+		by_link_overhead_round_trips(mapping);
 
 	/* The reply to a proof is about half as long as the question. */
 	if (meter->run)
@@ -109,9 +119,8 @@ by_meter_open(ByMeter *meter)
 	meter->record.yield_bytes +=
 		CURSOR_BYTES + (int64) strlen(route->remote.sql) +
 		(int64) list_length(route->scan->fdw_exprs) * PARAMETER_BYTES;
-	meter->record.yield_bytes += by_link_overhead_bytes(
-		route->shape->needs.tables[0].foreign->login.mapping,
-		!meter->record.hit, true);
+	meter->record.yield_bytes +=
+		by_link_overhead_bytes(mapping, !meter->record.hit, true);
 	meter->batch.yield_bytes_before = meter->record.yield_bytes;
 }
 
@@ -227,10 +236,11 @@ count_fetches(const ByMeter *meter)
 static void
 close_statement(ByMeter *meter)
 {
-	if (meter->is_open)
-		meter->record.yield_bytes +=
-			count_fetches(meter) *
-			(FETCH_BYTES + meter->route->shape->description_bytes);
+	int64 fetches = meter->is_open ? count_fetches(meter) : 0;
+
+	meter->record.yield_bytes +=
+		fetches * (FETCH_BYTES + meter->route->shape->description_bytes);
+	meter->record.timed_round_trips += fetches;
 	meter->is_open = meter->is_exhausted = false;
 	meter->fetched_rows = 0;
 }

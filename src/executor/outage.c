@@ -57,7 +57,7 @@ could_be_spared(const ByRoute *route)
 {
 	bool is_asked_for = false;
 
-	for (int i = 0; i < route->shape->needs.ntables; i++)
+	for (int i = 0; i < route->needs.ntables; i++)
 	{
 		if (!may_stand_in(route, &route->legs[i]))
 			return false;
@@ -154,7 +154,7 @@ by_outage_announce(const ByRoute *route)
 		return;
 	warned_in = by_link_transaction();
 
-	for (int i = 1; i < route->shape->needs.ntables; i++)
+	for (int i = 1; i < route->needs.ntables; i++)
 	{
 		if (age_ms(route, &route->legs[i]) > age_ms(route, oldest))
 			oldest = &route->legs[i];

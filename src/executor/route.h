@@ -80,7 +80,8 @@ typedef struct ByRoute
 
 	ByStep step;
 	ByCost own_bypass; /* expected; zero until a step has been weighed */
-	double waited_ms;
+	double waited_ms;  /* as its table's debt counts it */
+	double held_up_ms; /* by all steps, on the clock */
 	bool was_checked;
 	bool has_sounded; /* or is not to */
 } ByRoute;

@@ -81,6 +81,8 @@ by_wait_until_routed(ByRoute *route)
 {
 	int steps_left = MAX_STEPS_PER_TABLE * route->shape->needs.ntables;
 	int waited_for = 0;
+	TimestampTz began_at =
+		route->step.kind != BY_STEP_NONE ? GetCurrentTimestamp() : 0;
 
 	/* Another scan of the statement may have taken the same step. */
 	if (route->step.kind != BY_STEP_NONE && last_step_at >= route->chosen_at)
@@ -109,6 +111,8 @@ by_wait_until_routed(ByRoute *route)
 		else
 			give_up(route, obstacle);
 	}
+	if (began_at != 0)
+		route->held_up_ms = (double) (GetCurrentTimestamp() - began_at) / 1000;
 	if (route->reason.cause == BY_CAUSE_OUTAGE)
 		by_outage_announce(route);
 	if (!route->hit && route->waited_ms > 0)

@@ -56,6 +56,8 @@ ms_between(TimestampTz start, TimestampTz end)
 static double
 worth_ms(const ByRoute *route)
 {
+	if (by_route_table(route, 0)->config.weighs_time)
+		return 0;
 	return Max(route->own_bypass.bytes - BY_TYPICAL_CHECK_BYTES, 0) *
 		   BY_MS_PER_BYTE;
 }

@@ -75,7 +75,7 @@ by_journal_restart(ByDatabase *database)
 	database->sample_stride = 1;
 }
 
-static void
+static ByDecision *
 record(DecisionRing *ring, const ByTableKey *table, ByAction action,
 	   const ByReason *reason, int64 bytes, TimestampTz now)
 {
@@ -85,6 +85,7 @@ record(DecisionRing *ring, const ByTableKey *table, ByAction action,
 		latest_decision(), now,	 by_shared->requests, *table, action,
 		*reason,		   bytes};
 	decision->reason.is_sliced = table->is_sliced;
+	return decision;
 }
 
 BySample
@@ -97,7 +98,8 @@ by_journal_sample(const ByDatabase *database, TimestampTz now)
 					  counters->hit_bytes,
 					  counters->bypass_bytes,
 					  counters->load_bytes,
-					  counters->validation_bytes};
+					  counters->validation_bytes,
+					  counters->saved_ms};
 }
 
 /*
@@ -123,25 +125,32 @@ extend_history(ByDatabase *database, TimestampTz now)
 
 void
 by_journal_scan(const ByTableKey *table, bool hit, const ByReason *reason,
-				int64 bytes, TimestampTz now)
+				const ByYield *yield, TimestampTz now)
 {
 	ByDatabase *database = by_database_find(table->database);
+	ByDecision *decision;
 
 	if (database == NULL)
 		return;
 	if (hit)
 	{
 		database->counters.hits++;
-		database->counters.hit_bytes += bytes;
+		database->counters.hit_bytes += yield->bytes;
+		database->counters.saved_ms += yield->ms;
 	}
 	else
 	{
 		database->counters.bypasses++;
-		database->counters.bypass_bytes += bytes;
+		database->counters.bypass_bytes += yield->bytes;
+		database->counters.bypass_ms += yield->bypass_ms;
 	}
+	database->counters.saved_ms -= yield->held_up_ms;
 	extend_history(database, now);
-	record(&journal->scans, table, hit ? BY_ACTION_HIT : BY_ACTION_BYPASS,
-		   reason, bytes, now);
+	decision =
+		record(&journal->scans, table, hit ? BY_ACTION_HIT : BY_ACTION_BYPASS,
+			   reason, yield->bytes, now);
+	decision->yield_ms = yield->ms;
+	decision->weighs_time = yield->weighs_time;
 }
 
 void
@@ -158,8 +167,8 @@ by_journal_change(const ByTable *table, ByAction action,
 		database->counters.refreshes++;
 	else
 		database->counters.evictions++;
-	record(&journal->changes, &table->key, action, reason, bytes,
-		   GetCurrentTimestamp());
+	(void) record(&journal->changes, &table->key, action, reason, bytes,
+				  GetCurrentTimestamp());
 }
 
 /* For a session's question that is no check of a copy.  Takes the lock. */
@@ -193,7 +202,7 @@ claim_trace_row(void)
 }
 
 void
-by_journal_trace(const ByScan *scan, int64 yield_bytes, TimestampTz now)
+by_journal_trace(const ByScan *scan, const ByYield *yield, TimestampTz now)
 {
 	for (int i = 0; i < scan->nobjects && by_trace_rows > 0; i++)
 	{
@@ -204,8 +213,11 @@ by_journal_trace(const ByScan *scan, int64 yield_bytes, TimestampTz now)
 		*row = (ByTraceRow){
 			.request = by_shared->requests,
 			.time = now,
-			.yield_bytes = yield_bytes,
-			.cost_per_byte = (float4) table->cost_per_byte,
+			.yield_bytes = yield->bytes,
+			.yield_ms = (float4) yield->ms,
+			.load_latency_ms = (float4) yield->load_latency_ms,
+			.load_ms_per_byte = (float4) yield->load_ms_per_byte,
+			.cost_per_byte = (float4) table->weight,
 			.weight = (float4) scan->weights[i],
 			.delay_ms = (float4) scan->delay_ms,
 			.table = table->key,
@@ -213,7 +225,8 @@ by_journal_trace(const ByScan *scan, int64 yield_bytes, TimestampTz now)
 			.slice = column->is_slice ? by_slice_of(column)->number : 0,
 			.attnum = (AttrNumber) column->key.attnum,
 			.region = (uint8) table->region,
-			.whole = table->whole};
+			.whole = table->whole,
+			.weighs_time = table->weighs_time};
 		if (column->priced)
 		{
 			row->size_bytes = by_cache_object_bytes(by_cache, column->object);

@@ -28,6 +28,8 @@ typedef struct ByDecision
 	ByAction action;
 	ByReason reason;
 	int64 bytes;
+	double yield_ms; /* of a scan */
+	bool weighs_time;
 } ByDecision;
 
 /* One object of one scan. */
@@ -39,6 +41,9 @@ typedef struct ByTraceRow
 	int64 size_bytes; /* zero if it had no price yet */
 	float4 fetch_bytes;
 	float4 cost_per_byte;
+	float4 yield_ms;
+	float4 load_latency_ms;
+	float4 load_ms_per_byte;
 	float4 weight;
 	float4 delay_ms; /* negative for a hit */
 	ByTableKey table;
@@ -47,18 +52,19 @@ typedef struct ByTraceRow
 	AttrNumber attnum;
 	uint8 region;
 	bool whole;
+	bool weighs_time;
 } ByTraceRow;
 
 extern Size by_journal_memory_size(void);
 extern void by_journal_attach(void);
 extern void by_journal_restart(ByDatabase *database);
 extern void by_journal_scan(const ByTableKey *table, bool hit,
-							const ByReason *reason, int64 bytes,
+							const ByReason *reason, const ByYield *yield,
 							TimestampTz now);
 extern void by_journal_change(const ByTable *table, ByAction action,
 							  const ByReason *reason, int64 bytes);
 extern void by_journal_count_validation(int64 bytes);
-extern void by_journal_trace(const ByScan *scan, int64 yield_bytes,
+extern void by_journal_trace(const ByScan *scan, const ByYield *yield,
 							 TimestampTz now);
 extern BySample by_journal_sample(const ByDatabase *database, TimestampTz now);
 

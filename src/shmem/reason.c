@@ -252,11 +252,20 @@ append_subject(StringInfo text, const ByReason *reason)
 		appendStringInfo(text, "dropped table %u", reason->relation);
 }
 
-static char *
-pretty_bytes(double bytes)
+char *
+by_pretty_time(double ms)
 {
+	return ms < 1000 ? psprintf("%.*f ms", ms < 10, ms)
+					 : psprintf("%.1f s", ms / 1000);
+}
+
+static char *
+pretty(const ByVerdict *verdict, double figure)
+{
+	if (verdict->is_in_ms)
+		return by_pretty_time(figure);
 	return TextDatumGetCString(DirectFunctionCall1(
-		pg_size_pretty, Int64GetDatum((int64) Min(bytes, 1e18))));
+		pg_size_pretty, Int64GetDatum((int64) Min(figure, 1e18))));
 }
 
 static void
@@ -267,15 +276,15 @@ append_verdict(StringInfo text, const ByVerdict *verdict, const char *purchase)
 		appendStringInfo(
 			text,
 			": bypasses have cost %s, and the price of %s is not known yet",
-			pretty_bytes(verdict->paid), purchase);
+			pretty(verdict, verdict->paid), purchase);
 		return;
 	}
 	if (verdict->price <= 0)
 		return;
 
 	appendStringInfo(text, ": bypasses have cost %s against %s for %s",
-					 pretty_bytes(verdict->paid), pretty_bytes(verdict->price),
-					 purchase);
+					 pretty(verdict, verdict->paid),
+					 pretty(verdict, verdict->price), purchase);
 	if (verdict->is_early)
 		appendStringInfoString(
 			text, ", which is made early because demand is steady");

@@ -129,6 +129,7 @@ extern ByCause by_cause_from_label(const char *label);
 extern const char *by_cause_label(ByCause cause);
 extern int by_cause_sqlstate(ByCause cause);
 extern const char *by_reason_label(const ByReason *reason);
+extern char *by_pretty_time(double ms);
 extern char *by_reason_text(const ByReason *reason);
 
 #endif /* BY_SHMEM_REASON_H */

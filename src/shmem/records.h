@@ -94,6 +94,20 @@ typedef struct ByCost
 	double bytes;
 } ByCost;
 
+/* What a hit of one scan saves, or would have; see accounts/pace.c. */
+typedef struct ByYield
+{
+	int64 bytes;
+	double ms;
+	double bypass_ms;
+	double held_up_ms; /* before it could take its route */
+	bool weighs_time;
+
+	/* What a load would have taken at that moment. */
+	double load_latency_ms;
+	double load_ms_per_byte;
+} ByYield;
+
 /* What a check compares. */
 typedef struct ByFingerprint
 {
@@ -206,6 +220,8 @@ typedef struct ByCounters
 	int64 checks;
 	int64 objects_refused;
 	int64 trace_overwritten;
+	double bypass_ms;
+	double saved_ms;
 } ByCounters;
 
 typedef struct BySample
@@ -216,6 +232,7 @@ typedef struct BySample
 	int64 bypass_bytes;
 	int64 load_bytes;
 	int64 validation_bytes;
+	double saved_ms;
 } BySample;
 
 typedef enum ByWorkerRole

@@ -48,6 +48,7 @@ by_table_add(const ByTableKey *key)
 
 	table = hash_search(by_tables, key, HASH_ENTER, NULL);
 	*table = (ByTable){.key = *key,
+					   .weight = 1.0,
 					   .cost_per_byte = 1.0,
 					   .price.estimate_factor = 1.0,
 					   .price.disk_factor = 1.0,

@@ -266,6 +266,22 @@ transfer_slice(Stream *stream, BySlice *slice)
 }
 
 static void
+transfer_gauge(Stream *stream, ByGauge *gauge)
+{
+	TRANSFER(gauge->count);
+	TRANSFER(gauge->samples);
+}
+
+/* It goes with each table, since the endpoints are not saved. */
+static void
+transfer_pace(Stream *stream, ByPace *pace)
+{
+	TRANSFER_GROUP(transfer_gauge(stream, &pace->round_trip_ms));
+	TRANSFER_GROUP(transfer_gauge(stream, &pace->scan_ms_per_byte));
+	TRANSFER_GROUP(transfer_gauge(stream, &pace->load_ms_per_byte));
+}
+
+static void
 transfer_table(Stream *stream, ByTable *table)
 {
 	TRANSFER(table->server);
@@ -276,6 +292,8 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->pinned);
 	TRANSFER(table->region);
 	TRANSFER(table->cost_per_byte);
+	if (stream->reading)
+		table->weight = table->cost_per_byte;
 	TRANSFER_GROUP(transfer_traits(stream, &table->price.traits));
 	transfer_cause(stream, &table->price.refusal);
 	TRANSFER(table->price.estimated_rows);
@@ -304,6 +322,9 @@ transfer_table(Stream *stream, ByTable *table)
 	TRANSFER(table->staleness.read_for_write_at);
 	TRANSFER(table->slicing.saved_bytes);
 	TRANSFER(table->slicing.bypassed_bytes);
+	TRANSFER(table->weight);
+	TRANSFER(table->weighs_time);
+	TRANSFER_GROUP(transfer_pace(stream, &by_endpoint(table->endpoint)->pace));
 }
 
 static void
@@ -337,6 +358,11 @@ transfer_database(Stream *stream, ByDatabase *database)
 		TRANSFER(sample->load_bytes);
 		TRANSFER(sample->validation_bytes);
 	}
+	END_OF_VERSION_1();
+	TRANSFER(counters->bypass_ms);
+	TRANSFER(counters->saved_ms);
+	for (int i = 0; i < Min(database->nsamples, BY_HISTORY_SAMPLES); i++)
+		TRANSFER(database->samples[i].saved_ms);
 }
 
 static void

@@ -27,6 +27,7 @@
 #include "shmem/records.h"
 
 #define BY_ENDPOINT_SLOTS 1024
+#define BY_GAUGE_SAMPLES 8
 
 typedef struct ByColumnKey
 {
@@ -201,7 +202,9 @@ struct ByTable
 	uint64 signature;
 	uint64 login_signature; /* of the options that last logged in */
 	uint64 serial; /* tells it from an earlier entry with the same key */
-	double cost_per_byte;
+	double weight; /* the option cost_per_byte */
+	bool weighs_time;
+	double cost_per_byte; /* as the policy is told it */
 	int region;
 	bool pinned;
 	bool whole;
@@ -255,6 +258,21 @@ struct ByDatabase
 	TimestampTz listener_retry_at;
 };
 
+/* The latest few measurements of something. */
+typedef struct ByGauge
+{
+	uint64 count;
+	float4 samples[BY_GAUGE_SAMPLES];
+} ByGauge;
+
+/* accounts/pace.c */
+typedef struct ByPace
+{
+	ByGauge round_trip_ms;
+	ByGauge scan_ms_per_byte;
+	ByGauge load_ms_per_byte;
+} ByPace;
+
 /* A remote database.  Two that share a slot only cause each other checks. */
 struct ByEndpoint
 {
@@ -263,6 +281,7 @@ struct ByEndpoint
 	int committing; /* local transactions that wrote to it */
 	TimestampTz scans_paid_until;
 	int write_questions; /* that may yet be asked; see accounts/checks.c */
+	ByPace pace;
 };
 
 /* What soundings have found of a foreign server; accounts/outages.c. */

@@ -9,6 +9,7 @@ use List::Util qw(pairkeys);
 
 use BypassYield::Console qw(run_program);
 use Bench::Harm;
+use Bench::Latency;
 use Bench::Loads;
 use Bench::Plans;
 use Bench::Policies;
@@ -34,8 +35,9 @@ my @ON_REQUEST = (
 	cache    => \&Bench::Traffic::cache_only,
 	plans    => \&Bench::Plans::plans,
 	analysed => \&Bench::Traffic::after_analyze,
-	latency  => \&Bench::Traffic::latency,
 	tenfold  => \&Bench::Slices::tenfold,
+	latency  => \&Bench::Latency::of_workload,
+	lookups  => \&Bench::Latency::of_lookups,
 	scale    => \&Bench::Loads::scale);
 my %PARTS = (@USUAL, @ON_REQUEST);
 

@@ -10,8 +10,8 @@ use BypassYield::Console qw(progress);
 use BypassYield::Replay;
 use BypassYield::Workload;
 
-our @EXPORT_OK = qw(analyze_sql baseline cache_sizes cached_replay keyed_table
-  replay_on settings workload);
+our @EXPORT_OK = qw(analyze_sql baseline cache_sizes cached_replay
+  is_reference_workload keyed_table replay_on settings workload);
 
 # SET='policy=online_by granularity=table' applies to every cache.
 sub settings ()
@@ -45,6 +45,14 @@ sub cache_sizes (@shares)
 }
 
 # Replays the workload on a pair, then disposes of the pair.
+sub is_reference_workload ()
+{
+	return
+		 ($ENV{WORKLOAD} // '') =~ m{\bshared/sky/?$}
+	  && !$ENV{ROWS}
+	  && !$ENV{QUERIES};
+}
+
 sub replay_on ($name, $pair)
 {
 	my $replay =

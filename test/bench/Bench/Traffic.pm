@@ -9,14 +9,13 @@ use List::Util qw(reduce);
 use BypassYield::Console qw(megabytes);
 use Bench::Plot;
 use Bench::Report qw(check_answers heading paragraph table target);
-use Bench::Setup  qw(analyze_sql baseline cache_sizes cached_replay replay_on
-  settings workload);
+use Bench::Setup  qw(analyze_sql baseline cache_sizes cached_replay
+  is_reference_workload replay_on settings workload);
 use Bench::Views;
 
 my %LARGE_FETCHES = (fetch_size => 10_000);
 my %TUNED         = (%LARGE_FETCHES, use_remote_estimate => 'true');
 my %SKY_TARGET_MB = ('40MB' => 36, '13MB' => 55);
-my $ROUND_TRIP_MS = 20;
 
 # ANALYZE's own traffic is left out of the bytes.
 sub analysed ($pair)
@@ -44,14 +43,6 @@ sub row ($replay, $best)
 		defined $disk         ? megabytes($disk) : '',
 		$replay == baseline() ? '' : check_answers($replay, baseline())
 	];
-}
-
-sub is_reference_workload ()
-{
-	return
-		 ($ENV{WORKLOAD} // '') =~ m{\bshared/sky/?$}
-	  && !$ENV{ROWS}
-	  && !$ENV{QUERIES};
 }
 
 sub report_caches (@sizes)
@@ -152,37 +143,6 @@ sub after_analyze ()
 	heading('Bytes on the link after ANALYZE');
 	return table([ 'Cache', 'As imported MB', 'Analysed MB', 'Answers' ],
 		map { analysed_row($_) } cache_sizes());
-}
-
-sub delayed_row ($name, $pair)
-{
-	$pair->relay->delay($ROUND_TRIP_MS);
-	my $replay = replay_on($name, $pair);
-
-	return [
-		$name,
-		sprintf('%.1f', $replay->{seconds}),
-		$replay->{round_trips},
-		megabytes($replay->{bytes}),
-		check_answers($replay, baseline())
-	];
-}
-
-# Both sides have large fetches, postgres_fdw's fastest setting on a slow link.
-sub latency ()
-{
-	my ($size) = cache_sizes();
-	my $cached = workload()->cached_pair(settings(), cache_size => $size);
-
-	heading("Time at a $ROUND_TRIP_MS ms round trip");
-	$cached->local_sql(
-		"ALTER SERVER remote OPTIONS (fetch_size '$LARGE_FETCHES{fetch_size}')"
-	);
-	return table(
-		[ 'Setup', 'Seconds', 'Round trips', 'MB', 'Answers' ],
-		delayed_row("cache of $size", $cached),
-		delayed_row('postgres_fdw',   workload()->plain_pair(%LARGE_FETCHES))
-	);
 }
 
 1;

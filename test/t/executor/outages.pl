@@ -171,7 +171,9 @@ subtest 'a copy that is in doubt' => sub {
 		  sub { $session->sql(q{SELECT bypass_yield.invalidate('t')}) },
 		'a write' => sub { $session->sql('INSERT INTO uncached VALUES (1)') },
 		'a change that a check has found' => sub {
-			$pair->configure(load_wait => 0);
+
+			# One lookup does not pay for a refresh of what was just loaded.
+			load($pair, 't');
 			$pair->remote_sql('UPDATE t SET n = n');
 			$session->sql('SELECT n FROM t WHERE n = 1');
 		});
