@@ -19,7 +19,7 @@
 
 #define PAUSE_MS 500
 
-/* Fails, as any job would, if it has to end before the outage does. */
+/* Whatever wakes the loader may be a sign of the end, so it sounds again. */
 void
 by_job_watch(const ByJob *job)
 {
@@ -27,7 +27,7 @@ by_job_watch(const ByJob *job)
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "bypass_yield sounding", ALLOCSET_SMALL_SIZES);
 
-	do
+	for (;;)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(context);
 		BySounding sounding = by_sound(login, DT_NOEND);
@@ -38,18 +38,14 @@ by_job_watch(const ByJob *job)
 		/* This raises an error if the server has been redefined. */
 		by_ticket_enter_phase(&job->ticket, BY_PHASE_CONNECTING);
 		by_outage_sounded(login, sounding);
-		if (sounding.reach != BY_REACH_NONE)
+		if (sounding.reach != BY_REACH_NONE ||
+			!by_outage_is_worth_watching(login))
 			return;
 
 		(void) WaitLatch(MyLatch,
 						 WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
 						 PAUSE_MS, PG_WAIT_EXTENSION);
 		ResetLatch(MyLatch);
-		CHECK_FOR_INTERRUPTS();
 		by_process_reload();
-	} while (by_outage_is_worth_watching(login));
-
-	ereport(ERROR,
-			errcode(ERRCODE_SQLCLIENT_UNABLE_TO_ESTABLISH_SQLCONNECTION),
-			errmsg("server \"%s\" cannot be reached", login->server_name));
+	}
 }

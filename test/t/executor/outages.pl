@@ -17,10 +17,12 @@ $pair->remote_sql(<<~'EOF');
 	CREATE TABLE t AS SELECT generate_series(1, 100) AS n;
 	CREATE TABLE u AS TABLE t;
 	CREATE TABLE uncached AS TABLE t;
+	CREATE TABLE sliced AS TABLE t;
+	CREATE INDEX ON sliced (n);
 	CREATE ROLE reader LOGIN PASSWORD 'first';
 	GRANT SELECT ON t TO reader
 	EOF
-$pair->import_tables('uncached');
+$pair->import_tables(qw(uncached sliced));
 cache_tables($pair, qw(t u));
 $pair->local_sql(<<~'EOF');
 	CREATE ROLE reader LOGIN;
@@ -122,6 +124,21 @@ subtest 'a server that has been sounded too often to be asked again' => sub {
 	cmp_ok($logins, '<', 100, 'is not sounded for each scan');
 	$relay->refuse;
 	served_ok($session, $SUM, 5050, 'and is still found to be down');
+	recover();
+};
+
+subtest 'a slice' => sub {
+	my $session = $pair->session;
+
+	$session->sql(q{SELECT bypass_yield.load_slice('sliced', 'n = 7')});
+	$relay->refuse;
+	served_ok($session, 'SELECT n FROM sliced WHERE n = 7', 7, 'is served');
+	like($session->attempt('SELECT n FROM sliced WHERE n = 8')->{error},
+		$DOWN, 'for its own rows only');
+
+	$relay->resume;
+	is($session->attempt(q{SELECT bypass_yield.load('sliced')})->{error},
+		'', 'and a load need not wait for the end to be noticed');
 	recover();
 };
 
