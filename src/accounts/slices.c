@@ -4,10 +4,9 @@
  *	  How a table is cut into slices.
  *
  * The scans themselves say where.  What a scan reads and no slice holds yet
- * becomes a new slice, widened to a grid of about the scan's own width, so
- * that the next scans of its kind find their rows in few.  The size of the
- * table thus has no bearing on that of a slice.  Slices of one key never
- * overlap.  All of these need the lock exclusively.
+ * becomes a new slice, widened to a grid that goes by the scan's own width.
+ * The size of the table thus has no bearing on that of a slice.  Slices of
+ * one key never overlap.  All of these need the lock exclusively.
  *
  *-------------------------------------------------------------------------
  */
@@ -27,7 +26,13 @@
 /* An absent slice is split for a scan that needs less than this share. */
 #define MIN_NEEDED_SHARE 0.25
 
+/* The steps of the grid, as multiples of a scan's width. */
+#define FINE_STEP 0.125
+#define COARSE_STEP 2.0
 #define MAX_GRID_BITS 61
+
+/* Keeps a coarse step to about an eighth of the cache. */
+#define CACHE_BYTES_PER_STEP_ROW 1024
 
 bool
 by_key_admits(ByKeyKind kind, const ByRange *range)
@@ -64,18 +69,45 @@ least_width(const ByKeyFacts *key)
 	return key->density > 0 ? Max(MIN_SLICE_ROWS / key->density, 1) : 1;
 }
 
-/* The steps of the grid are powers of two, so that all grids fit together. */
+static bool
+meets_slice(const ByTable *table, const ByRange *range)
+{
+	by_foreach_slice(slice, table)
+	{
+		if (by_range_overlaps(&slice->range, range))
+			return true;
+	}
+	return false;
+}
+
+/* Only a range that goes on from other slices is a reason to look ahead. */
+static double
+grid_step(const ByTable *table, const ByRange *range)
+{
+	const ByKeyFacts *key = key_of(table, range);
+	double fine = FINE_STEP * by_range_width(range);
+	double coarse = COARSE_STEP * by_range_width(range);
+
+	if (key->density > 0)
+		coarse = Min(coarse, (double) by_shared->capacity_bytes /
+								 CACHE_BYTES_PER_STEP_ROW / key->density);
+	if (by_range_is_value(range) || !meets_slice(table, range))
+		coarse = 0;
+	return Max(Max(fine, coarse), least_width(key));
+}
+
+/* Steps are rounded down to powers of two, so that all grids fit together. */
 static ByRange
 widen_to_grid(const ByTable *table, const ByRange *range)
 {
-	double width =
-		Max(by_range_width(range), least_width(key_of(table, range)));
 	ByRange cell = *range;
 	int64 mask;
 
-	if (!by_key_is_numeric(range->kind) || isinf(width))
+	if (!by_key_is_numeric(range->kind) || isinf(by_range_width(range)))
 		return cell;
-	mask = (INT64CONST(1) << Min(ilogb(width), MAX_GRID_BITS)) - 1;
+	mask =
+		(INT64CONST(1) << Min(ilogb(grid_step(table, range)), MAX_GRID_BITS)) -
+		1;
 	cell.low =
 		by_cut_below_number(range->kind, by_cut_number(&range->low) & ~mask);
 	if (range->high.length != BY_CUT_AT_END)

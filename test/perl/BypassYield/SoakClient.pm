@@ -28,10 +28,12 @@ use BypassYield::Soak::ConnectionLimit;
 use BypassYield::Soak::Floors;
 use BypassYield::Soak::Inbox;
 use BypassYield::Soak::RemotePartitions;
+use BypassYield::Soak::Tenants;
 use BypassYield::Soak::Timeouts;
 
 my @ACTIVITIES = map { "BypassYield::Soak::$_" }
-  qw(Accounts AsyncPartitions ConnectionLimit Inbox RemotePartitions Timeouts);
+  qw(Accounts AsyncPartitions ConnectionLimit Inbox RemotePartitions Tenants
+  Timeouts);
 
 my $MIN_STEPS      = 50;
 my $PROBLEMS_SHOWN = 10;

@@ -127,7 +127,7 @@ sub watch_log ()
 	return;
 }
 
-my %hits = map { ("${_}_hits" => 0) } qw(branch editions guest inbox);
+my %hits = map { ("${_}_hits" => 0) } qw(branch editions guest inbox stock);
 
 sub count_hits ($session)
 {
@@ -242,7 +242,7 @@ count_hits($session);
 
 my @reports  = map { finish_client($_) } @clients;
 my @activity = qw(answers writes ddl archivings async_reads timeouts
-  limited_visits partition_ddl);
+  limited_visits partition_ddl slice_moves);
 my ($growth) = sort { sum0(values %$b) <=> sum0(values %$a) }
   map { $_->{memory_growth} // {} } @reports;
 my %figures = (server_figures(), memory_growth => sum0(values %$growth));
