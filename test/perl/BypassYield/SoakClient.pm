@@ -25,6 +25,7 @@ use Time::HiRes qw(time);
 use BypassYield::Soak::Accounts;
 use BypassYield::Soak::AsyncPartitions;
 use BypassYield::Soak::ConnectionLimit;
+use BypassYield::Soak::Deltas;
 use BypassYield::Soak::Floors;
 use BypassYield::Soak::Inbox;
 use BypassYield::Soak::RemotePartitions;
@@ -32,8 +33,8 @@ use BypassYield::Soak::Tenants;
 use BypassYield::Soak::Timeouts;
 
 my @ACTIVITIES = map { "BypassYield::Soak::$_" }
-  qw(Accounts AsyncPartitions ConnectionLimit Inbox RemotePartitions Tenants
-  Timeouts);
+  qw(Accounts AsyncPartitions ConnectionLimit Deltas Inbox RemotePartitions
+  Tenants Timeouts);
 
 my $MIN_STEPS      = 50;
 my $PROBLEMS_SHOWN = 10;

@@ -10,6 +10,7 @@ use v5.36;
 use List::Util qw(min);
 use Test::More;
 
+use BypassYield::Copies qw(copy_of);
 use BypassYield::Fuzz::Judge;
 use BypassYield::Fuzz::Queries qw(query settings);
 use BypassYield::Fuzz::Random  qw(chance pick seed some);
@@ -44,6 +45,7 @@ my $pair = BypassYield::Pair->new(
 my $local = $pair->session;
 my $judge = BypassYield::Fuzz::Judge->new($pair);
 my %remotes;
+my $deltas = 0;
 
 @DATABASES = grep { $_->[0] ne 'icu' } @DATABASES
   if $pair->remote_major < 15 || !$pair->remote_has_icu;
@@ -64,7 +66,8 @@ sub create_database ($name, $options)
 	$remotes{$name}->sql(type_definitions());
 
 	# The generated tables name this collation.
-	$remotes{$name}->sql(q{CREATE COLLATION pg_catalog."sv-x-icu" FROM "POSIX"})
+	$remotes{$name}
+	  ->sql(q{CREATE COLLATION pg_catalog."sv-x-icu" FROM "POSIX"})
 	  unless $pair->remote_has_icu;
 	return;
 }
@@ -80,6 +83,14 @@ sub compare_batch (@tables)
 	return $judge->compare(settings(), map { query(@tables) } 1 .. $BATCH);
 }
 
+# Does its copy have rows that were not written with the others?
+sub has_taken_delta ($table)
+{
+	my $copy = copy_of($pair, $table->name);
+
+	return $local->sql("SELECT count(DISTINCT xmin::text) FROM $copy") > 1;
+}
+
 # Half of the time, queries meet the outdated copy before it is refreshed.
 sub change ($remote, $changed)
 {
@@ -92,6 +103,7 @@ sub change ($remote, $changed)
 	  ? $judge->compare(settings(), map { query($changed) } 1 .. 5)
 	  : ();
 	load($changed, $changed->column_names);
+	$deltas += has_taken_delta($changed);
 	return @differences;
 }
 
@@ -150,6 +162,7 @@ test_round($seed++) while ($tally->{queries} // 0) < $QUERIES;
 diag $judge->totals if $ENV{BY_FUZZ_QUERIES};
 cmp_ok($tally->{hits},   '>', 0.6 * $tally->{queries}, 'most queries hit');
 cmp_ok($tally->{rows},   '>', 0.5 * $tally->{queries}, 'most return rows');
+cmp_ok($deltas,          '>', 0, 'some copies were changed in place');
 cmp_ok($tally->{errors}, '<', 0.1 * $tally->{queries}, 'few fail');
 
 done_testing();

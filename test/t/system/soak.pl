@@ -242,7 +242,7 @@ count_hits($session);
 
 my @reports  = map { finish_client($_) } @clients;
 my @activity = qw(answers writes ddl archivings async_reads timeouts
-  limited_visits partition_ddl slice_moves);
+  limited_visits partition_ddl slice_moves deltas);
 my ($growth) = sort { sum0(values %$b) <=> sum0(values %$a) }
   map { $_->{memory_growth} // {} } @reports;
 my %figures = (server_figures(), memory_growth => sum0(values %$growth));

@@ -129,7 +129,7 @@ sub _refresh ($self)
 	return "REFRESH MATERIALIZED VIEW $self->{name};";
 }
 
-# The low fill factor spreads a few rows over several chunks.
+# The low fill factor spreads a few rows over several blocks.
 sub remote_definition ($self)
 {
 	my $columns = join ', ',
@@ -170,7 +170,8 @@ sub remote_change ($self)
 	my $base   = $self->{base};
 	my $column = pick($self->_data_columns);
 	my $first  = between(1, $self->{last_id});
-	my $rows   = pick("id BETWEEN $first AND $first + 9", 'id % 5 = 0');
+	my $rows   = pick("id BETWEEN $first AND $first + 9",
+		'id % 5 = 0', 'id % 23 = 2', "id = $first");
 	my $update = sprintf 'UPDATE %s SET %s = %s WHERE %s;', $base,
 	  ident($column->{remote_name}), _value($column), $rows;
 	my $delete = "DELETE FROM $base WHERE $rows;";
@@ -179,6 +180,7 @@ sub remote_change ($self)
 		$update,
 		$update,
 		$delete,
+		"BEGIN; SAVEPOINT a; $delete ROLLBACK TO a; $update RELEASE a; COMMIT;",
 		$self->_insert(between(1, 30)),
 		"$delete VACUUM $base;" . $self->_insert(10),
 		"$update VACUUM FULL $base;",
