@@ -140,7 +140,7 @@ subtest 'a table full of holes' => sub {
 		0, $FEW, 'more holes');
 };
 
-subtest 'rows far apart, and in high slots' => sub {
+subtest 'blocks with the most rows' => sub {
 	cache('tiny', <<~'EOF');
 		CREATE TABLE tiny (id int, v int, s text);
 		INSERT INTO tiny SELECT FROM generate_series(1, 3000)
