@@ -14,6 +14,7 @@
 #include "utils/timestamp.h"
 #include "utils/uuid.h"
 
+#include "compat.h"
 #include "shmem/ranges.h"
 
 #define SIGN_BIT (UINT64CONST(1) << 63)
