@@ -23,6 +23,10 @@
 #define LEAST_SLICED_BYTES (1024 * 1024.0)
 #define LEAST_SLICED_ROWS 10000
 
+#define CHURNED_SLICES 512
+#define LOOKUP_BYTES 2048
+#define SAMPLED_LOOKUPS 16
+
 /* What a survey has found so far. */
 typedef struct Survey
 {
@@ -269,6 +273,21 @@ is_worth_slicing(const ByNeed *need, const ByTable *table)
 			table->price.estimated_rows >= LEAST_SLICED_ROWS);
 }
 
+/*
+ * Lookups all over a table only churn its slices, and the work shows in their
+ * time.  A sample of them still finds any that are worth having.
+ */
+static bool
+is_left_out_of_sample(const ByTable *sliced)
+{
+	static uint32 scans = 0;
+
+	return sliced && by_column_state(&sliced->self) == BY_ABSENT &&
+		   sliced->slices_made > CHURNED_SLICES &&
+		   sliced->rent.typical.bytes < LOOKUP_BYTES &&
+		   scans++ % SAMPLED_LOOKUPS != 0;
+}
+
 static void
 find_keys(BySliceMap *map, const ByNeed *need, const ByTable *table)
 {
@@ -276,7 +295,8 @@ find_keys(BySliceMap *map, const ByNeed *need, const ByTable *table)
 	const ByTable *sliced = by_table_twin(&key);
 	bool is_large = is_worth_slicing(need, table);
 
-	if ((sliced == NULL && !is_large) || !lacks_objects(need, table))
+	if ((sliced == NULL && !is_large) || !lacks_objects(need, table) ||
+		is_left_out_of_sample(sliced))
 		return;
 	map->has_slices = sliced && by_column_state(&sliced->self) != BY_ABSENT;
 	for (int i = 0; i < need->ncolumns; i++)

@@ -19,6 +19,8 @@
 #include "executor/slicing.h"
 #include "statement/conditions.h"
 
+#define USUAL_WANTS 3
+
 struct BySlicing
 {
 	BySliceMap *offered; /* the keys, from the look at whole columns */
@@ -138,6 +140,8 @@ add_want(ByNeed *need, int mention, const ByRange *range)
 	}
 	if (need->nwants == BY_MAX_WANTS)
 		return false;
+	if (need->nwants == USUAL_WANTS)
+		need->wants = repalloc(need->wants, BY_MAX_WANTS * sizeof(ByWant));
 	need->wants[need->nwants++] = (ByWant){(int16) mention, *range};
 	return true;
 }
@@ -188,7 +192,7 @@ need_slices(ByRoute *route, List *mentions)
 					   whole->ntables * sizeof(ByNeed));
 		need = &route->needs.tables[i];
 		need->foreign = need->foreign->twin;
-		need->wants = palloc(BY_MAX_WANTS * sizeof(ByWant));
+		need->wants = palloc(USUAL_WANTS * sizeof(ByWant));
 	}
 	route->slicing->has_lost_count = false;
 	add_wants(route, mentions);

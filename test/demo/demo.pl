@@ -84,6 +84,48 @@ sub show_objects ($pair)
 		EOF
 }
 
+sub show_plan ($pair, $sql)
+{
+	my $plan = $pair->local_sql("EXPLAIN (VERBOSE, COSTS OFF) $sql");
+
+	return show(indented($sql, map { "  $_" } $plan =~ /^ *((?:Remote SQL|Cache \w+): .*)/mg));
+}
+
+# A table of which only a corner is read.  Returns the number of wrong answers.
+sub show_large_table ($workload)
+{
+	$workload->remote_sql(<<~'EOF');
+		CREATE TABLE demo_readings AS
+		SELECT n AS id, n % 200 AS station, sin(n) AS level, md5(n::text) AS note
+		FROM generate_series(1, 200000) n;
+		CREATE INDEX ON demo_readings (station);
+		ANALYZE demo_readings;
+		EOF
+	my $pair    = $workload->cached_pair(cache_size => '2MB');
+	my $session = $pair->session;
+	my $shipped = 'SELECT DISTINCT station % 3 FROM demo_readings';
+	my @queries = map { "SELECT * FROM demo_readings WHERE station = 71 AND id > ${_}000" } 1 .. 10;
+	my @answers;
+
+	show('', 'A query that postgres_fdw would answer by pulling a table is shipped whole:');
+	show_plan($pair, $shipped);
+	for my $query (@queries)
+	{
+		push @answers, $session->answer($query);
+		$pair->wait_for_workers;
+	}
+	show('', 'That table does not fit in a cache of 2MB. After ten queries on one station:');
+	show_plan($pair, $queries[-1]);
+	show_query($pair, 'The slice that was loaded for them:', [qw(Slice Columns Size)], <<~'EOF');
+		SELECT slice, slice_columns, pg_size_pretty(size_bytes) FROM bypass_yield.objects WHERE cached
+		EOF
+	my @wrong = grep { $answers[$_] ne $session->uncached_answer($queries[$_]) } keys @queries;
+
+	show('', "The answers DIFFER for: @queries[@wrong]") if @wrong;
+	$pair->discard;
+	return scalar @wrong;
+}
+
 # Returns the number of wrong answers.
 sub show_outcome ($plain, $cached)
 {
@@ -145,7 +187,10 @@ sub main ()
 	my $cached = replay_in_stages($pair, $plain);
 
 	show_objects($pair);
-	my $status = show_outcome($plain, $cached) ? 1 : 0;
+	my $wrong = show_outcome($plain, $cached);
+
+	$wrong += show_large_table($workload) unless $ENV{WORKLOAD};
+	my $status = $wrong ? 1 : 0;
 
 	leave_running($pair, $status) if $ENV{KEEP};
 	show('To look around with psql, run "make demo KEEP=1".');
