@@ -64,33 +64,6 @@ CREATE OR REPLACE VIEW bypass_yield.decisions AS
 SELECT * FROM bypass_yield_internal.decisions_rows();
 DROP FUNCTION bypass_yield_internal.old_rows;
 
-ALTER FUNCTION bypass_yield_internal.trace_rows RENAME TO old_rows;
-CREATE FUNCTION bypass_yield_internal.trace_rows() RETURNS TABLE (
-	request bigint,
-	object text,
-	size bigint,
-	yield bigint,
-	fetch_cost bigint,
-	cost_per_byte float8,
-	weight float8,
-	parent text,
-	delay float8,
-	"time" timestamptz,
-	version bigint,
-	region text,
-	relation regclass,
-	column_name name,
-	hit boolean,
-	priced boolean,
-	yield_ms float8,
-	fetch_ms float8,
-	objective text)
-AS 'MODULE_PATHNAME', 'by_trace_entries' LANGUAGE C ROWS 100000 PARALLEL RESTRICTED;
-COMMENT ON FUNCTION bypass_yield_internal.trace_rows IS 'the rows of the view trace';
-CREATE OR REPLACE VIEW bypass_yield.trace AS
-SELECT * FROM bypass_yield_internal.trace_rows();
-DROP FUNCTION bypass_yield_internal.old_rows;
-
 CREATE OR REPLACE FUNCTION bypass_yield_internal.report_totals() RETURNS text
 RETURN (
 	SELECT '<div class="tiles">'

@@ -20,7 +20,6 @@
 #include "accounts/refreshes.h"
 #include "accounts/rent.h"
 #include "accounts/room.h"
-#include "accounts/slice_rent.h"
 #include "accounts/tracking.h"
 #include "shmem/journal.h"
 #include "shmem/lookup.h"
@@ -55,10 +54,11 @@ typedef struct Scan
 	TimestampTz time;
 	int ntables;
 	const ByBilledTable *tables;
+	const ByFootprint *footprint;
 	ByYield yield; /* once it is entered */
 } Scan;
 
-/* Followed by the columns and the wants of each table. */
+/* Followed by its footprint, and the columns and wants of each table. */
 typedef struct PendingScan
 {
 	ByScanRecord record;
@@ -201,7 +201,8 @@ charge_tables(const Scan *ended, bool has_columns)
 		if (table->key.is_sliced && !record->hit && !has_columns)
 			charge_bypass(by_table_twin(&table->key), ended);
 		if (table->key.is_sliced)
-			by_slice_rent_scanned(table, record->hit, worth_bytes);
+			by_slice_account_scanned(&table->slicing, record->hit,
+									 worth_bytes);
 		if (has_columns && OidIsValid(table->copy.relation))
 		{
 			by_checks_scanned(table, record->reason.cause, record->hit, share,
@@ -352,7 +353,11 @@ enter(Scan *ended)
 
 	/* Only a scan that a copy could have answered is the policy's business. */
 	if (by_cause_is_chargeable(cause))
+	{
 		account(ended);
+		by_footprints_add(&ended->tables[0].key, ended->footprint,
+						  record->yield_bytes);
+	}
 	else if (cause == BY_CAUSE_REDEFINED || cause == BY_CAUSE_COPY_LOST)
 		by_queue_review(subject.database);
 	else if (by_cause_is_described(cause))
@@ -364,18 +369,22 @@ enter(Scan *ended)
 }
 
 static size_t
-columns_offset(int ntables)
+footprint_offset(int ntables)
 {
-	return offsetof(PendingScan, tables) + ntables * sizeof(ByBilledTable);
+	return MAXALIGN(offsetof(PendingScan, tables) +
+					ntables * sizeof(ByBilledTable));
 }
 
 static void
 enter_pending(const void *entry, TimestampTz time)
 {
 	const PendingScan *pending = entry;
-	const char *next = (const char *) entry + columns_offset(pending->ntables);
+	const char *next =
+		(const char *) entry + footprint_offset(pending->ntables);
+	const ByFootprint *footprint = (const ByFootprint *) next;
 	ByBilledTable tables[MAX_PENDING_TABLES] = {0};
 
+	next += by_footprint_size(footprint);
 	for (int i = 0; i < pending->ntables; i++)
 	{
 		ByBilledTable *table = &tables[i];
@@ -387,7 +396,7 @@ enter_pending(const void *entry, TimestampTz time)
 		table->wants = (const ByWant *) next;
 		next += table->nwants * sizeof(ByWant);
 	}
-	enter(&(Scan){pending->record, time, pending->ntables, tables});
+	enter(&(Scan){pending->record, time, pending->ntables, tables, footprint});
 }
 
 static void
@@ -512,12 +521,15 @@ leave_pending(const Scan *ended)
 		PendingScan scan;
 		char data[BY_MAX_PENDING_BYTES];
 	} entry;
-	size_t length = columns_offset(ended->ntables);
+	size_t length = footprint_offset(ended->ntables);
 
 	if (ended->ntables > MAX_PENDING_TABLES)
 		return false;
 	entry.scan.record = ended->record;
 	entry.scan.ntables = ended->ntables;
+	memcpy(entry.data + length, ended->footprint,
+		   by_footprint_size(ended->footprint));
+	length += by_footprint_size(ended->footprint);
 	for (int i = 0; i < ended->ntables; i++)
 	{
 		const ByBilledTable *table = &ended->tables[i];
@@ -543,11 +555,12 @@ leave_pending(const Scan *ended)
 
 /* Reads no catalog and allocates nothing. */
 void
-by_rent_record(const ByScanRecord *record, const ByNeeds *needs,
-			   double slack_bytes)
+by_rent_record(const ByScanRecord *record, const ByFootprint *footprint,
+			   const ByNeeds *needs, double slack_bytes)
 {
 	Scan ended = {*record, GetCurrentTimestamp(),
-				  Min(needs->ntables, BY_MAX_SCAN_OBJECTS), scan_tables};
+				  Min(needs->ntables, BY_MAX_SCAN_OBJECTS), scan_tables,
+				  footprint};
 
 	for (int i = 0; i < ended.ntables; i++)
 		scan_tables[i] = by_billed_table(&needs->tables[i]);

@@ -148,7 +148,7 @@ note_purchase(ByTable *table, const ByVerdict *verdict, TimestampTz now)
 	table->choice.made_at = now;
 	table->choice.expected_ms = expected_ms;
 	if (table->key.is_sliced && (table->jobs.due & BY_WORK_LOAD))
-		by_slice_rent_bought(table, bytes);
+		by_slice_account_bought(&table->slicing, bytes);
 }
 
 /* Asks the policy about the absent objects of a scan that it has observed. */

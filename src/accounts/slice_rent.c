@@ -6,8 +6,6 @@
  * A scan with conditions on several keys could be served by the slices of any.
  * All of them get its rent, so the key that the workload returns to wins.
  *
- * Each load may be wasted once, but slices never run out, and a sweep would
- * waste one after another.  So a table's slices also answer for each other.
  * All of these need the lock.
  *
  *-------------------------------------------------------------------------
@@ -19,13 +17,6 @@
 #include "accounts/slice_rent.h"
 #include "shmem/lookup.h"
 #include "shmem/shared.h"
-
-/* What may be spent beyond the savings on slices that are read again. */
-#define BYPASSED_SHARE 0.15
-#define FIRST_LOADS 4
-
-/* Savings carry no more loads than this through a change of the workload. */
-#define MAX_LOADS_IN_HAND 8
 
 /* Neighbouring scans of a sweep may overlap by this share. */
 #define SWEEP_OVERLAP 0.1
@@ -185,25 +176,14 @@ by_slice_rent_choose(const ByTable *table, const ByWant *wants, int nwants,
 	}
 }
 
-void
-by_slice_rent_scanned(ByTable *table, bool hit, double bytes)
-{
-	if (hit)
-		table->slicing.saved_bytes += bytes;
-	else
-		table->slicing.bypassed_bytes += bytes;
-}
-
 static bool
 can_afford(const BySlice *slice, double price)
 {
 	const ByTable *table = slice->part.table;
-	double allowance = BYPASSED_SHARE * table->slicing.bypassed_bytes +
-					   FIRST_LOADS * price / table->cost_per_byte;
 
 	return by_cache_is_inline(by_cache, slice->id) ||
-		   table->slicing.saved_bytes + (slice->was_reread ? allowance : 0) >
-			   0;
+		   by_slice_account_affords(&table->slicing, slice->was_reread,
+									price / table->cost_per_byte);
 }
 
 /* True of a scan that lacks no slice. */
@@ -223,12 +203,4 @@ by_slice_rent_may_buy(const ByScan *scan, double price)
 		lacks_slice = true;
 	}
 	return !lacks_slice;
-}
-
-void
-by_slice_rent_bought(ByTable *table, double price_bytes)
-{
-	table->slicing.saved_bytes =
-		Min(table->slicing.saved_bytes, MAX_LOADS_IN_HAND * price_bytes) -
-		price_bytes;
 }

@@ -25,8 +25,6 @@ extern void by_slice_rent_tile(ByTable *table, const ByWant *wants,
 							   int nwants);
 extern void by_slice_rent_choose(const ByTable *table, const ByWant *wants,
 								 int nwants, BySliceChoice *choice);
-extern void by_slice_rent_scanned(ByTable *table, bool hit, double bytes);
 extern bool by_slice_rent_may_buy(const ByScan *scan, double price);
-extern void by_slice_rent_bought(ByTable *table, double price_bytes);
 
 #endif /* BY_ACCOUNTS_SLICE_RENT_H */

@@ -22,6 +22,9 @@
 #include "shmem/journal.h"
 #include "shmem/startup.h"
 
+/* In version 0.1.0, whose view cannot mark a row as an alternative. */
+#define RELEASED_TRACE_COLUMNS 16
+
 PG_FUNCTION_INFO_V1(by_summary_rows);
 PG_FUNCTION_INFO_V1(by_history_rows);
 PG_FUNCTION_INFO_V1(by_decision_rows);
@@ -192,16 +195,38 @@ object_name(const ByTraceRow *row, const BySubject *subject, const char *part)
 					row->table.is_sliced ? " in slices" : "", identity);
 }
 
+static char *
+slice_text(const ByRows *rows, const ByTraceCopy *trace, const ByTraceRow *row)
+{
+	const ByRange *range = by_trace_range(trace, row);
+
+	return range ? by_rows_slice_text(rows, row->table.relation, range)
+				 : "(forgotten range)";
+}
+
+/*
+ * An object that was never worth pricing gets the least that a load can cost,
+ * and a slice no less than what was read of it.
+ */
+static int64
+guess_bytes(const ByTraceRow *row, int64 least_bytes)
+{
+	return Max(least_bytes, row->slice != 0 ? row->yield_bytes : 0);
+}
+
 static void
-add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
+add_trace_row(ByRows *rows, const ByTraceCopy *trace, const ByTraceRow *row,
+			  const BySubject *subject)
 {
 	const ByRegionList *regions = by_configured_regions();
 	const char *column =
 		row->attnum > 0 ? get_attname(row->table.relation, row->attnum, true)
 						: NULL;
 	const char *part = row->whole ? "" : " (rows)";
-	bool priced = row->size_bytes > 0;
-	double fetch_bytes = priced ? row->fetch_bytes : BY_LOAD_OVERHEAD_BYTES;
+	bool priced = row->is_priced;
+	double fetch_bytes =
+		priced ? row->fetch_bytes
+			   : (double) guess_bytes(row, BY_LOAD_OVERHEAD_BYTES);
 
 	if (row->slice != 0)
 	{
@@ -214,12 +239,7 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 
 	by_rows_int64(rows, row->request);
 	by_rows_text(rows, object_name(row, subject, part));
-
-	/*
-	 * An object that was never worth pricing gets the least that a load can
-	 * cost.
-	 */
-	by_rows_int64(rows, priced ? row->size_bytes : BLCKSZ);
+	by_rows_int64(rows, priced ? row->size_bytes : guess_bytes(row, BLCKSZ));
 	by_rows_int64(rows, row->yield_bytes);
 	by_rows_int64(rows, (int64) fetch_bytes);
 	by_rows_float(rows, row->cost_per_byte);
@@ -228,7 +248,7 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 									   : NULL);
 	by_rows_float(rows, row->delay_ms < 0 ? NAN : row->delay_ms);
 	by_rows_time(rows, row->time);
-	by_rows_int64(rows, row->version);
+	by_rows_add(rows, Int64GetDatum(row->version), row->is_alternative);
 	by_rows_text(rows, row->region > 0 && row->region <= regions->count
 						   ? regions->names[row->region]
 						   : NULL);
@@ -242,26 +262,32 @@ add_trace_row(ByRows *rows, const ByTraceRow *row, const BySubject *subject)
 	by_rows_float(rows, fetch_bytes * row->load_ms_per_byte +
 							(row->attnum > 0 ? 0 : row->load_latency_ms));
 	by_rows_text(rows, row->weighs_time ? "time" : "bytes");
+	by_rows_add(rows, BoolGetDatum(row->is_alternative), false);
+	by_rows_add(rows, BoolGetDatum(row->was_reread), row->slice == 0);
+	by_rows_text(rows, row->slice != 0 ? slice_text(rows, trace, row) : NULL);
 	by_rows_emit(rows);
 }
 
 Datum
 by_trace_entries(PG_FUNCTION_ARGS)
 {
-	const ByTraceRow *trace;
+	ByTraceCopy trace;
+	bool knows_alternatives;
 	ByRows rows;
-	int count;
 
 	by_require_preload();
 	by_rent_catch_up();
-	trace = by_journal_read_trace(&count);
+	trace = by_journal_read_trace();
 	by_rows_begin(&rows, fcinfo);
-	for (int i = 0; i < count; i++)
+	knows_alternatives = rows.result->setDesc->natts > RELEASED_TRACE_COLUMNS;
+	for (int i = 0; i < trace.nrows; i++)
 	{
-		const BySubject *subject = by_rows_subject(&rows, &trace[i].table);
+		const ByTraceRow *row = &trace.rows[i];
+		const BySubject *subject = by_rows_subject(&rows, &row->table);
 
-		if (subject->is_visible)
-			add_trace_row(&rows, &trace[i], subject);
+		if (subject->is_visible &&
+			(knows_alternatives || !row->is_alternative))
+			add_trace_row(&rows, &trace, row, subject);
 	}
 	by_rows_end(&rows);
 	return (Datum) 0;

@@ -31,7 +31,7 @@ typedef struct Bypass
 	ByRoute *route;
 	int fetch_size; /* the one that the scan has */
 
-	/* Made if slices are to be told of the parameters. */
+	/* Made once the values of the parameters are wanted. */
 	List *parameter_states;
 	ParamListInfo parameters;
 	ExprContext *parameter_context;
@@ -102,13 +102,18 @@ static void
 open_statement(ForeignScanState *node)
 {
 	const Bypass *bypass = bypass_of(node);
+	bool is_sliced = by_slicing_wants_values(bypass->route);
+	ParamListInfo values = NULL;
 
-	if (by_slicing_wants_values(bypass->route))
+	if (is_sliced || (bypass->route->scan->fdw_exprs != NIL &&
+					  by_meter_takes_footprint(bypass->meter)))
+		values = find_values(node);
+	if (is_sliced)
 	{
-		by_slicing_note_bypass(bypass->route, find_values(node));
+		by_slicing_note_bypass(bypass->route, values);
 		bypass->meter->record.reason = bypass->route->reason;
 	}
-	by_meter_open(bypass->meter);
+	by_meter_open(bypass->meter, values);
 }
 
 static TupleTableSlot *

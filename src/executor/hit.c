@@ -335,7 +335,7 @@ start_running(Hit *hit)
 	if (hit->is_replay || may_go_on(hit))
 	{
 		if (!hit->is_replay)
-			by_meter_open(hit->meter);
+			by_meter_open(hit->meter, hit->parameters);
 
 		/*
 		 * A short result that is wanted twice is likely to be wanted often, so

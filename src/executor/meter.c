@@ -19,6 +19,7 @@
 #include "executor/fdw_connection.h"
 #include "executor/meter.h"
 #include "remote/connection.h"
+#include "statement/footprint.h"
 
 /* DECLARE and CLOSE with their replies, less the query itself. */
 #define CURSOR_BYTES 145
@@ -98,10 +99,16 @@ by_meter_create(const ByRoute *route, const EState *estate)
 
 /* The remote statement is sent, or would have been. */
 void
-by_meter_open(ByMeter *meter)
+by_meter_open(ByMeter *meter, ParamListInfo values)
 {
 	const ByRoute *route = meter->route;
 	Oid mapping = by_route_table(route, 0)->login.mapping;
+
+	if (by_meter_takes_footprint(meter))
+		by_footprint_note_run(&meter->footprint,
+							  by_outline_of(route->shape, route->remote.sql,
+											by_memo_context(route->memo)),
+							  route->remote.sql, values);
 
 	/* A part declares its cursor with its first FETCH, and closes it once. */
 	meter->record.timed_round_trips += meter->run == NULL;
@@ -263,7 +270,8 @@ by_meter_finish(ByMeter *meter)
 	if (!meter->is_used)
 		return;
 	meter->is_used = false;
+	meter->footprint.is_partial |= !meter->is_exhausted;
 	close_statement(meter);
-	by_rent_record(&meter->record, &meter->route->needs,
+	by_rent_record(&meter->record, &meter->footprint, &meter->route->needs,
 				   meter->route->slack_bytes);
 }

@@ -32,6 +32,7 @@ typedef struct ByMeter
 	const ByRoute *route;
 	ByPartRun *run; /* if it is of a part */
 	ByScanRecord record;
+	ByFootprint footprint;
 	MemoryContextCallback on_abort;
 	bool is_used;
 	instr_time waiting_since; /* for rows; zero if it is not */
@@ -53,7 +54,7 @@ typedef struct ByMeter
 } ByMeter;
 
 extern ByMeter *by_meter_create(const ByRoute *route, const EState *estate);
-extern void by_meter_open(ByMeter *meter);
+extern void by_meter_open(ByMeter *meter, ParamListInfo values);
 extern void by_meter_start_clock(ByMeter *meter);
 extern void by_meter_stop_clock(ByMeter *meter, int weight);
 extern void by_meter_sample(ByMeter *meter, TupleTableSlot *slot);
@@ -62,6 +63,14 @@ extern int64 by_meter_unread_rows(const ByMeter *meter);
 extern void by_meter_add_unread(ByMeter *meter, int64 rows);
 extern bool by_meter_rescan(ByMeter *meter, bool has_new_parameters);
 extern void by_meter_finish(ByMeter *meter);
+
+/* If not, by_meter_open() has no use for the values of parameters. */
+static inline bool
+by_meter_takes_footprint(const ByMeter *meter)
+{
+	return by_trace_rows > 0 &&
+		   by_cause_is_chargeable(meter->record.reason.cause);
+}
 
 /* For each row of the scan, before any local filter. */
 static inline void

@@ -17,6 +17,9 @@
 
 #define RING_DECISIONS 4096
 
+/* A range is large, and so the rows of a slice share one. */
+#define RING_RANGES 4096
+
 typedef struct DecisionRing
 {
 	int64 written;
@@ -28,6 +31,9 @@ typedef struct Journal
 	/* Apart, so that a run of scans does not push out the load behind them. */
 	DecisionRing scans;
 	DecisionRing changes;
+
+	uint32 ranges_written; /* wraps around */
+	ByRange ranges[RING_RANGES];
 
 	int64 trace_written;
 	int64 trace_torn_request; /* the latest to have lost a row */
@@ -201,6 +207,36 @@ claim_trace_row(void)
 	return row;
 }
 
+/* A range is written again well before the ring comes round to it. */
+static uint32
+trace_range(BySlice *slice)
+{
+	const ByRange *known = &journal->ranges[slice->traced_range % RING_RANGES];
+
+	if (journal->ranges_written - slice->traced_range > RING_RANGES / 2 ||
+		known->attnum != slice->range.attnum ||
+		known->kind != slice->range.kind ||
+		by_cut_compare(&known->low, &slice->range.low) != 0 ||
+		by_cut_compare(&known->high, &slice->range.high) != 0)
+	{
+		slice->traced_range = ++journal->ranges_written;
+		journal->ranges[slice->traced_range % RING_RANGES] = slice->range;
+	}
+	return slice->traced_range;
+}
+
+static void
+take_price(ByTraceRow *row, const ByColumn *column)
+{
+	row->is_priced = column && column->priced;
+	if (!row->is_priced)
+		return;
+	row->size_bytes = by_cache_object_bytes(by_cache, column->object);
+	row->fetch_bytes =
+		(float4) (by_cache_fetch_cost(by_cache, column->object) /
+				  column->table->cost_per_byte);
+}
+
 void
 by_journal_trace(const ByScan *scan, const ByYield *yield, TimestampTz now)
 {
@@ -210,29 +246,30 @@ by_journal_trace(const ByScan *scan, const ByYield *yield, TimestampTz now)
 		const ByTable *table = column->table;
 		ByTraceRow *row = claim_trace_row();
 
-		*row = (ByTraceRow){
-			.request = by_shared->requests,
-			.time = now,
-			.yield_bytes = yield->bytes,
-			.yield_ms = (float4) yield->ms,
-			.load_latency_ms = (float4) yield->load_latency_ms,
-			.load_ms_per_byte = (float4) yield->load_ms_per_byte,
-			.cost_per_byte = (float4) table->weight,
-			.weight = (float4) scan->weights[i],
-			.delay_ms = (float4) scan->delay_ms,
-			.table = table->key,
-			.version = (int32) table->staleness.version,
-			.slice = column->is_slice ? by_slice_of(column)->number : 0,
-			.attnum = (AttrNumber) column->key.attnum,
-			.region = (uint8) table->region,
-			.whole = table->whole,
-			.weighs_time = table->weighs_time};
-		if (column->priced)
+		*row =
+			(ByTraceRow){.request = by_shared->requests,
+						 .time = now,
+						 .yield_bytes = yield->bytes,
+						 .yield_ms = (float4) yield->ms,
+						 .load_latency_ms = (float4) yield->load_latency_ms,
+						 .load_ms_per_byte = (float4) yield->load_ms_per_byte,
+						 .cost_per_byte = (float4) table->weight,
+						 .weight = (float4) scan->weights[i],
+						 .delay_ms = (float4) scan->delay_ms,
+						 .table = table->key,
+						 .version = (int32) table->staleness.version,
+						 .attnum = (AttrNumber) column->key.attnum,
+						 .region = (uint8) table->region,
+						 .whole = table->whole,
+						 .weighs_time = table->weighs_time};
+		take_price(row, column);
+		if (column->is_slice)
 		{
-			row->size_bytes = by_cache_object_bytes(by_cache, column->object);
-			row->fetch_bytes =
-				(float4) (by_cache_fetch_cost(by_cache, column->object) /
-						  table->cost_per_byte);
+			BySlice *slice = by_slice_of(column);
+
+			row->slice = slice->number;
+			row->range = trace_range(slice);
+			row->was_reread = slice->was_reread || scan->hit;
 		}
 	}
 }
@@ -301,25 +338,56 @@ price_in_hindsight(ByTraceRow *row)
 		column = row->attnum == InvalidAttrNumber
 					 ? &table->self
 					 : by_column_find(table, row->attnum);
-	if (column && column->priced)
+	take_price(row, column);
+}
+
+/*
+ * The whole columns that would serve the latest scan in place of its slices.
+ * They are not recorded, since they follow from its other rows.
+ */
+static void
+add_alternative(ByTraceCopy *trace, int first)
+{
+	int end = trace->nrows;
+	bool has_slices = false;
+
+	for (int i = first; i < end; i++)
+		has_slices |= trace->rows[i].table.is_sliced;
+	for (int i = first; has_slices && i < end; i++)
 	{
-		row->size_bytes = by_cache_object_bytes(by_cache, column->object);
-		row->fetch_bytes =
-			(float4) (by_cache_fetch_cost(by_cache, column->object) /
-					  table->cost_per_byte);
+		ByTraceRow row = trace->rows[i];
+
+		if (row.slice != 0)
+			continue;
+		if (row.table.is_sliced)
+		{
+			row.table.is_sliced = false;
+			price_in_hindsight(&row);
+			if (!row.is_priced)
+			{
+				trace->nrows = end;
+				return;
+			}
+		}
+		row.is_alternative = true;
+		trace->rows[trace->nrows++] = row;
 	}
 }
 
-ByTraceRow *
-by_journal_read_trace(int *count)
+ByTraceCopy
+by_journal_read_trace(void)
 {
-	ByTraceRow *copies = palloc_extended(
-		mul_size(by_trace_rows, sizeof(ByTraceRow)), MCXT_ALLOC_HUGE);
+	ByTraceCopy trace = {
+		.rows = palloc_extended(
+			mul_size(by_trace_rows, 2 * sizeof(ByTraceRow)), MCXT_ALLOC_HUGE),
+		.ranges = palloc(sizeof(journal->ranges))};
 	const ByDatabase *database;
+	int first = 0;
 
-	*count = 0;
 	by_lock(LW_SHARED);
 	database = by_database_find(MyDatabaseId);
+	trace.ranges_written = journal->ranges_written;
+	memcpy(trace.ranges, journal->ranges, sizeof(journal->ranges));
 	for (int64 i = Max(0, journal->trace_written - by_trace_rows);
 		 database && i < journal->trace_written; i++)
 	{
@@ -329,11 +397,26 @@ by_journal_read_trace(int *count)
 			row->request <=
 				Max(database->reset_request, journal->trace_torn_request))
 			continue;
-		copies[*count] = *row;
-		if (row->size_bytes == 0)
-			price_in_hindsight(&copies[*count]);
-		(*count)++;
+		if (trace.nrows > 0 && row->request != trace.rows[first].request)
+		{
+			add_alternative(&trace, first);
+			first = trace.nrows;
+		}
+		trace.rows[trace.nrows] = *row;
+		if (!row->is_priced)
+			price_in_hindsight(&trace.rows[trace.nrows]);
+		trace.nrows++;
 	}
+	add_alternative(&trace, first);
 	by_unlock();
-	return copies;
+	return trace;
+}
+
+/* Of a slice's row.  NULL if later ranges have taken its place. */
+const ByRange *
+by_trace_range(const ByTraceCopy *trace, const ByTraceRow *row)
+{
+	return trace->ranges_written - row->range < RING_RANGES
+			   ? &trace->ranges[row->range % RING_RANGES]
+			   : NULL;
 }

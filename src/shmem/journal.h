@@ -8,6 +8,7 @@
 #ifndef BY_SHMEM_JOURNAL_H
 #define BY_SHMEM_JOURNAL_H
 
+#include "shmem/ranges.h"
 #include "shmem/records.h"
 
 typedef enum ByAction
@@ -38,7 +39,7 @@ typedef struct ByTraceRow
 	int64 request;
 	TimestampTz time;
 	int64 yield_bytes;
-	int64 size_bytes; /* zero if it had no price yet */
+	int64 size_bytes;
 	float4 fetch_bytes;
 	float4 cost_per_byte;
 	float4 yield_ms;
@@ -49,11 +50,23 @@ typedef struct ByTraceRow
 	ByTableKey table;
 	int32 version;
 	uint32 slice; /* its number, or zero for any other object */
+	uint32 range; /* of a slice; see by_trace_range() */
 	AttrNumber attnum;
 	uint8 region;
-	bool whole;
-	bool weighs_time;
+	bool whole : 1;
+	bool weighs_time : 1;
+	bool is_priced : 1;
+	bool was_reread : 1;	 /* of a slice */
+	bool is_alternative : 1; /* only in a copy; the whole in place of slices */
 } ByTraceRow;
+
+typedef struct ByTraceCopy
+{
+	int nrows;
+	ByTraceRow *rows;
+	uint32 ranges_written;
+	ByRange *ranges;
+} ByTraceCopy;
 
 extern Size by_journal_memory_size(void);
 extern void by_journal_attach(void);
@@ -73,6 +86,9 @@ extern BySample by_journal_sample(const ByDatabase *database, TimestampTz now);
  * first.
  */
 extern ByDecision *by_journal_read_decisions(int *count);
-extern ByTraceRow *by_journal_read_trace(int *count);
+extern ByTraceCopy by_journal_read_trace(void);
+
+extern const ByRange *by_trace_range(const ByTraceCopy *trace,
+									 const ByTraceRow *row);
 
 #endif /* BY_SHMEM_JOURNAL_H */

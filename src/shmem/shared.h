@@ -22,6 +22,7 @@
 #include "utils/hsearch.h"
 
 #include "policy/cache.h"
+#include "policy/slice_account.h"
 #include "policy/ttl.h"
 #include "shmem/ranges.h"
 #include "shmem/records.h"
@@ -78,8 +79,9 @@ struct BySlice
 	ByObjectId id; /* the hash key */
 	ByColumn part; /* its attnum is the key's, and it has no widths */
 	ByRange range;
-	uint32 number; /* names it, and is not used again */
-	double rows;   /* once it is priced */
+	uint32 number;		 /* names it, and is not used again */
+	uint32 traced_range; /* its latest place in the journal, if any */
+	double rows;		 /* once it is priced */
 	bool is_counted;
 	bool is_planned; /* the running transfer will leave it in the copy */
 
@@ -89,13 +91,6 @@ struct BySlice
 	int64 read_from;
 	int64 read_to;
 };
-
-/* Whether the table's slices pay as a whole; accounts/slice_rent.c. */
-typedef struct BySliceAccount
-{
-	double saved_bytes; /* by hits, less what loads have cost */
-	double bypassed_bytes;
-} BySliceAccount;
 
 /* What loading its objects would cost; accounts/prices.c and pricing.c. */
 typedef struct ByPrice

@@ -13,6 +13,7 @@
 #include "utils/timestamp.h"
 
 #include "config/policy_settings.h"
+#include "shmem/footprints.h"
 #include "shmem/hints.h"
 #include "shmem/journal.h"
 #include "shmem/pending.h"
@@ -50,6 +51,7 @@ request_memory(void)
 	RequestAddinShmemSpace(by_cache_memory_size(by_max_objects));
 	RequestAddinShmemSpace(object_index_size());
 	RequestAddinShmemSpace(by_journal_memory_size());
+	RequestAddinShmemSpace(by_footprints_memory_size());
 	RequestAddinShmemSpace(by_timing_memory_size());
 	RequestAddinShmemSpace(by_hints_memory_size());
 	RequestAddinShmemSpace(by_pending_memory_size());
@@ -115,6 +117,7 @@ attach_memory(void)
 	by_slices = attach_hash("bypass_yield slices", BY_MAX_ALL_SLICES,
 							sizeof(ByObjectId), sizeof(BySlice));
 	by_journal_attach();
+	by_footprints_attach();
 	by_timing_attach();
 	by_hints_attach();
 	by_pending_attach();

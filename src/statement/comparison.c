@@ -69,8 +69,8 @@ by_strategy_commuted(StrategyNumber strategy)
 }
 
 /* Of the elements, for an array.  A type modifier may round or cut. */
-static Oid
-target_type(const TypeCast *cast)
+Oid
+by_comparison_cast_type(const TypeCast *cast)
 {
 	const TypeName *name = cast->typeName;
 
@@ -94,7 +94,7 @@ by_comparison_column(const Node *node, ByKeyKind *kind)
 	for (; IsA(node, TypeCast); node = ((const TypeCast *) node)->arg)
 	{
 		const TypeCast *cast = (const TypeCast *) node;
-		ByKeyKind target = by_key_kind_of_type(target_type(cast));
+		ByKeyKind target = by_key_kind_of_type(by_comparison_cast_type(cast));
 
 		if (target == BY_KEY_NONE || cast->typeName->arrayBounds != NIL ||
 			(*kind != BY_KEY_NONE && *kind != target))
@@ -148,7 +148,7 @@ by_comparison_operand(const Node *node, List *constants, ByOperand *operand)
 	for (; IsA(node, TypeCast); node = ((const TypeCast *) node)->arg)
 	{
 		const TypeCast *cast = (const TypeCast *) node;
-		ByKeyKind kind = by_key_kind_of_type(target_type(cast));
+		ByKeyKind kind = by_key_kind_of_type(by_comparison_cast_type(cast));
 		bool is_array = cast->typeName->arrayBounds != NIL;
 
 		if (kind == BY_KEY_NONE || (operand->kind != BY_KEY_NONE &&
@@ -204,7 +204,7 @@ by_comparison_flag(const Node *node)
 	const TypeCast *cast = (const TypeCast *) node;
 
 	return IsA(node, TypeCast) && IsA(cast->arg, ParamRef) &&
-				   target_type(cast) == BOOLOID
+				   by_comparison_cast_type(cast) == BOOLOID
 			   ? ((const ParamRef *) cast->arg)->number
 			   : 0;
 }

@@ -19,6 +19,7 @@ extern StrategyNumber by_strategy_named(const char *name);
 extern StrategyNumber by_comparison_strategy(const Node *node);
 extern StrategyNumber by_strategy_negated(StrategyNumber strategy);
 extern StrategyNumber by_strategy_commuted(StrategyNumber strategy);
+extern Oid by_comparison_cast_type(const TypeCast *cast);
 extern const ColumnRef *by_comparison_column(const Node *node,
 											 ByKeyKind *kind);
 extern bool by_comparison_operand(const Node *node, List *constants,

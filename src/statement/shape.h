@@ -13,6 +13,8 @@
 #include "accounts/needs.h"
 #include "statement/part.h"
 
+typedef struct ByOutline ByOutline;
+
 /* Statements that differ only in their constants have the same shape. */
 typedef struct ByShape
 {
@@ -26,6 +28,7 @@ typedef struct ByShape
 	/* See conditions.h; found when they are first needed. */
 	bool has_conditions;
 	List *conditions;
+	const ByOutline *outline; /* likewise; see outline.h */
 } ByShape;
 
 /* One place where a statement names a table. */
