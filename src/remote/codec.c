@@ -60,21 +60,18 @@ by_codec_number_sql(const ByCodec *codec, const ByRemoteType *type,
 	return by_number_sql(type, codec->scale, names->value);
 }
 
-/* The second, likewise.  Numbers of one sign subtract without overflow. */
+/* The second, likewise. */
 char *
 by_codec_earlier_sql(const ByCodec *codec, const ByCodedNames *names)
 {
-	const char *n = names->number;
-
 	if (codec->coding == BY_CODING_DIFFERENCE)
-		return psprintf(
-			"CASE WHEN %s#lag(%s)OVER()>=0 THEN %s-lag(%s)OVER()END", n, n, n,
-			n);
+		return psprintf("lag(%s)OVER()", names->number);
 	if (codec->coding == BY_CODING_REPEAT)
 		return psprintf("lag(%s)OVER()", names->value);
 	return NULL;
 }
 
+/* The rest of a CASE. */
 static char *
 range_code_sql(const ByCodec *codec, const char *number, const char *check)
 {
@@ -85,9 +82,19 @@ range_code_sql(const ByCodec *codec, const char *number, const char *check)
 											 offset, (long long) codec->step,
 											 offset, (long long) codec->step);
 
-	return psprintf("CASE WHEN %s BETWEEN %lld AND %lld%s THEN %s ELSE 0 END",
+	return psprintf("WHEN %s BETWEEN %lld AND %lld%s THEN %s ELSE 0 END",
 					number, (long long) codec->least, (long long) most, check,
 					code);
+}
+
+/* Numbers of one sign subtract without overflow. */
+static char *
+difference_code_sql(const ByCodec *codec, const ByCodedNames *names)
+{
+	char *difference = psprintf("%s-%s", names->number, names->earlier);
+
+	return psprintf("CASE WHEN %s#%s<0 THEN 0 %s", names->number,
+					names->earlier, range_code_sql(codec, difference, ""));
 }
 
 /* Bytes are compared, since equal values can differ: 1.0 and 1.00. */
@@ -118,12 +125,13 @@ by_codec_code_sql(const ByCodec *codec, const ByRemoteType *type,
 	switch (codec->coding)
 	{
 		case BY_CODING_RANGE:
-			return range_code_sql(codec, names->number,
-								  by_number_check_sql(type, codec->scale,
-													  names->value,
-													  names->number));
+			return psprintf("CASE %s",
+							range_code_sql(codec, names->number,
+										   by_number_check_sql(
+											   type, codec->scale,
+											   names->value, names->number)));
 		case BY_CODING_DIFFERENCE:
-			return range_code_sql(codec, names->earlier, "");
+			return difference_code_sql(codec, names);
 		case BY_CODING_REPEAT:
 			return psprintf("CASE WHEN %s=%s THEN 1 ELSE 0 END::int8",
 							by_plain_sql(type, names->value),

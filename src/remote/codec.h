@@ -40,7 +40,7 @@ typedef struct ByCodedNames
 {
 	const char *value;
 	const char *number;
-	const char *earlier; /* what it takes from the last row */
+	const char *earlier; /* the last row's number or value */
 } ByCodedNames;
 
 extern char *by_plain_sql(const ByRemoteType *type, const char *value);
