@@ -21,8 +21,6 @@
 #include "shmem/lookup.h"
 #include "shmem/shared.h"
 
-#define INDEX_ENTRY_BYTES 20
-
 /* The unused ends of a relation's forks, or an index's metapage. */
 #define RELATION_OVERHEAD_BYTES (2.0 * BLCKSZ)
 
@@ -59,7 +57,7 @@ estimate_column(const ByColumn *column)
 	if (column->indexed)
 		estimate.disk_bytes += table->price.estimated_rows *
 								   table->price.estimate_factor *
-								   INDEX_ENTRY_BYTES +
+								   BY_INDEX_ENTRY_BYTES +
 							   RELATION_OVERHEAD_BYTES;
 	return estimate;
 }
@@ -169,7 +167,7 @@ estimate_sliced_row(const ByTable *table)
 			column->last_request != table->self.last_request)
 			continue;
 		row.disk_bytes +=
-			column->disk_width + (column->indexed ? INDEX_ENTRY_BYTES : 0);
+			column->disk_width + (column->indexed ? BY_INDEX_ENTRY_BYTES : 0);
 		row.wire_bytes += column->wire_width;
 	}
 	return row;

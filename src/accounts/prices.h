@@ -13,6 +13,8 @@
 /* A heap tuple's header and line pointer, and its average padding. */
 #define BY_ROW_OVERHEAD_BYTES 31
 
+#define BY_INDEX_ENTRY_BYTES 20
+
 /* Connecting, reading the remote catalogs, and listing the chunks. */
 #define BY_LOAD_OVERHEAD_BYTES 6000
 

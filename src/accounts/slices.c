@@ -88,7 +88,9 @@ grid_step(const ByTable *table, const ByRange *range)
 	double fine = FINE_STEP * by_range_width(range);
 	double coarse = COARSE_STEP * by_range_width(range);
 
-	if (key->density > 0)
+	/* With no room, slices are cut for the advisor, which will find them some.
+	 */
+	if (key->density > 0 && by_shared->capacity_bytes > 0)
 		coarse = Min(coarse, (double) by_shared->capacity_bytes /
 								 CACHE_BYTES_PER_STEP_ROW / key->density);
 	if (by_range_is_value(range) || !meets_slice(table, range))

@@ -14,6 +14,7 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
+#include "accounts/hindsight.h"
 #include "accounts/prices.h"
 #include "accounts/rent.h"
 #include "accounts/reports.h"
@@ -277,7 +278,7 @@ by_trace_entries(PG_FUNCTION_ARGS)
 
 	by_require_preload();
 	by_rent_catch_up();
-	trace = by_journal_read_trace();
+	trace = by_hindsight_read_trace();
 	by_rows_begin(&rows, fcinfo);
 	knows_alternatives = rows.result->setDesc->natts > RELEASED_TRACE_COLUMNS;
 	for (int i = 0; i < trace.nrows; i++)

@@ -225,12 +225,15 @@ trace_range(BySlice *slice)
 	return slice->traced_range;
 }
 
-static void
-take_price(ByTraceRow *row, const ByColumn *column)
+/* The object may be NULL. */
+void
+by_trace_row_price(ByTraceRow *row, const ByColumn *column)
 {
 	row->is_priced = column && column->priced;
 	if (!row->is_priced)
 		return;
+	if (column->is_slice)
+		row->slice_rows = (float4) by_slice_of(column)->rows;
 	row->size_bytes = by_cache_object_bytes(by_cache, column->object);
 	row->fetch_bytes =
 		(float4) (by_cache_fetch_cost(by_cache, column->object) /
@@ -262,7 +265,7 @@ by_journal_trace(const ByScan *scan, const ByYield *yield, TimestampTz now)
 						 .region = (uint8) table->region,
 						 .whole = table->whole,
 						 .weighs_time = table->weighs_time};
-		take_price(row, column);
+		by_trace_row_price(row, column);
 		if (column->is_slice)
 		{
 			BySlice *slice = by_slice_of(column);
@@ -319,70 +322,14 @@ by_journal_read_decisions(int *count)
 	return copies;
 }
 
-/* A row recorded before its object had a price gets the price learnt since. */
-static void
-price_in_hindsight(ByTraceRow *row)
-{
-	const ByTable *table = by_table_find(&row->table);
-	const ByColumn *column = NULL;
-
-	if (table && row->slice != 0)
-	{
-		by_foreach_slice(slice, table)
-		{
-			if (slice->number == row->slice)
-				column = &slice->part;
-		}
-	}
-	else if (table && table->whole == row->whole)
-		column = row->attnum == InvalidAttrNumber
-					 ? &table->self
-					 : by_column_find(table, row->attnum);
-	take_price(row, column);
-}
-
-/*
- * The whole columns that would serve the latest scan in place of its slices.
- * They are not recorded, since they follow from its other rows.
- */
-static void
-add_alternative(ByTraceCopy *trace, int first)
-{
-	int end = trace->nrows;
-	bool has_slices = false;
-
-	for (int i = first; i < end; i++)
-		has_slices |= trace->rows[i].table.is_sliced;
-	for (int i = first; has_slices && i < end; i++)
-	{
-		ByTraceRow row = trace->rows[i];
-
-		if (row.slice != 0)
-			continue;
-		if (row.table.is_sliced)
-		{
-			row.table.is_sliced = false;
-			price_in_hindsight(&row);
-			if (!row.is_priced)
-			{
-				trace->nrows = end;
-				return;
-			}
-		}
-		row.is_alternative = true;
-		trace->rows[trace->nrows++] = row;
-	}
-}
-
 ByTraceCopy
 by_journal_read_trace(void)
 {
 	ByTraceCopy trace = {
-		.rows = palloc_extended(
-			mul_size(by_trace_rows, 2 * sizeof(ByTraceRow)), MCXT_ALLOC_HUGE),
+		.rows = palloc_extended(mul_size(by_trace_rows, sizeof(ByTraceRow)),
+								MCXT_ALLOC_HUGE),
 		.ranges = palloc(sizeof(journal->ranges))};
 	const ByDatabase *database;
-	int first = 0;
 
 	by_lock(LW_SHARED);
 	database = by_database_find(MyDatabaseId);
@@ -393,21 +340,11 @@ by_journal_read_trace(void)
 	{
 		const ByTraceRow *row = &journal->trace[i % by_trace_rows];
 
-		if (row->table.database != MyDatabaseId ||
-			row->request <=
+		if (row->table.database == MyDatabaseId &&
+			row->request >
 				Max(database->reset_request, journal->trace_torn_request))
-			continue;
-		if (trace.nrows > 0 && row->request != trace.rows[first].request)
-		{
-			add_alternative(&trace, first);
-			first = trace.nrows;
-		}
-		trace.rows[trace.nrows] = *row;
-		if (!row->is_priced)
-			price_in_hindsight(&trace.rows[trace.nrows]);
-		trace.nrows++;
+			trace.rows[trace.nrows++] = *row;
 	}
-	add_alternative(&trace, first);
 	by_unlock();
 	return trace;
 }

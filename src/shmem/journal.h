@@ -46,6 +46,7 @@ typedef struct ByTraceRow
 	float4 load_latency_ms;
 	float4 load_ms_per_byte;
 	float4 weight;
+	float4 slice_rows;
 	float4 delay_ms; /* negative for a hit */
 	ByTableKey table;
 	int32 version;
@@ -57,7 +58,7 @@ typedef struct ByTraceRow
 	bool weighs_time : 1;
 	bool is_priced : 1;
 	bool was_reread : 1;	 /* of a slice */
-	bool is_alternative : 1; /* only in a copy; the whole in place of slices */
+	bool is_alternative : 1; /* see accounts/hindsight.c */
 } ByTraceRow;
 
 typedef struct ByTraceCopy
@@ -79,6 +80,7 @@ extern void by_journal_change(const ByTable *table, ByAction action,
 extern void by_journal_count_validation(int64 bytes);
 extern void by_journal_trace(const ByScan *scan, const ByYield *yield,
 							 TimestampTz now);
+extern void by_trace_row_price(ByTraceRow *row, const ByColumn *column);
 extern BySample by_journal_sample(const ByDatabase *database, TimestampTz now);
 
 /*

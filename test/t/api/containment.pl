@@ -7,7 +7,8 @@ use Test::More;
 
 use BypassYield::Pair;
 
-my $pair = BypassYield::Pair->new(local_conf => 'bypass_yield.cache_size = 0');
+my $pair =
+  BypassYield::Pair->new(local_conf => 'bypass_yield.cache_size = 0');
 my $session = $pair->session;
 
 $pair->remote_sql(<<~'EOF');
@@ -39,12 +40,16 @@ my $hits = 0;
 # Each case is a query, or a condition on t, and what it should lie within.
 sub found_ok ($name, @cases)
 {
-	my @queries = map { /^[A-Z]{6,} / ? $_ : "SELECT n FROM t WHERE $_" } pairkeys @cases;
+	my @queries =
+	  map { /^[A-Z]{6,} / ? $_ : "SELECT n FROM t WHERE $_" } pairkeys @cases;
 
 	$session->sql('SELECT bypass_yield.reset()');
-	$session->sql(q{SELECT bypass_yield.load('t'), bypass_yield.load('kinds')}) if $hits;
+	$session->sql(
+		q{SELECT bypass_yield.load('t'), bypass_yield.load('kinds')})
+	  if $hits;
 	$session->sql(join ';', @queries);
-	is($pair->summary->{hits}, scalar @queries, "$name: all are hits") if $hits;
+	is($pair->summary->{hits}, scalar @queries, "$name: all are hits")
+	  if $hits;
 	return is(latest(100), join(' ', pairvalues @cases), $name);
 }
 
@@ -52,52 +57,53 @@ sub all_cases ()
 {
 	found_ok(
 		'floating-point ranges',
-		'x BETWEEN 1.5 AND 9.25'                          => 'none',
-		'x BETWEEN 1.5 AND 9.25'                          => 'repeat',
-		'x > 1.5 AND 9 >= x'                              => 'one',
-		'SELECT max(day) FROM t WHERE x > 2 AND x < 3'    => 'one',
-		'x > 9.25 AND x < 2e1'                            => 'none',
-		'x BETWEEN 9 AND 10'                              => 'several',
-		'x BETWEEN 19 AND 20'                             => 'none',
-		'x BETWEEN -1.5 AND -0.5'                         => 'none',
-		'x = -1'                                          => 'one',
-		'x = 1'                                           => 'none',
-		q{x = 'NaN'}                                      => 'none',
-		'amount BETWEEN 2 AND 3'                          => 'none',
-		'amount = 2.25'                                   => 'one');
+		'x BETWEEN 1.5 AND 9.25'                       => 'none',
+		'x BETWEEN 1.5 AND 9.25'                       => 'repeat',
+		'x > 1.5 AND 9 >= x'                           => 'one',
+		'SELECT max(day) FROM t WHERE x > 2 AND x < 3' => 'one',
+		'x > 9.25 AND x < 2e1'                         => 'none',
+		'x BETWEEN 9 AND 10'                           => 'several',
+		'x BETWEEN 19 AND 20'                          => 'none',
+		'x BETWEEN -1.5 AND -0.5'                      => 'none',
+		'x = -1'                                       => 'one',
+		'x = 1'                                        => 'none',
+		q{x = 'NaN'}                                   => 'none',
+		'amount BETWEEN 2 AND 3'                       => 'none',
+		'amount = 2.25'                                => 'one');
 	found_ok(
 		'integers and times',
-		'n BETWEEN 1 AND 10'                                          => 'none',
-		'n BETWEEN 11 AND 20'                                         => 'none',
-		'n BETWEEN 22 AND 30'                                         => 'none',
-		'n BETWEEN 5 AND 15'                                          => 'several',
-		'n BETWEEN 15 AND 25'                                         => 'none',
-		'big = 9007199254740992'                                      => 'none',
-		'big = 9007199254740993'                                      => 'none',
-		q{day <= '2025-01-31'}                                        => 'none',
-		q{day >= '2025-02-01' AND day < '2025-03-01'}                 => 'none',
-		q{day BETWEEN '2025-01-20' AND '2025-02-28'}                  => 'several',
-		q{at >= '2025-01-02 00:00+00'}                                => 'none',
-		q{at >= '2025-01-02 01:00+01' AND at < '2025-01-03 00:00+00'} => 'one',
-		q{at >= '2025-01-01 23:59:59.999999+00'}                      => 'none');
+		'n BETWEEN 1 AND 10'                          => 'none',
+		'n BETWEEN 11 AND 20'                         => 'none',
+		'n BETWEEN 22 AND 30'                         => 'none',
+		'n BETWEEN 5 AND 15'                          => 'several',
+		'n BETWEEN 15 AND 25'                         => 'none',
+		'big = 9007199254740992'                      => 'none',
+		'big = 9007199254740993'                      => 'none',
+		q{day <= '2025-01-31'}                        => 'none',
+		q{day >= '2025-02-01' AND day < '2025-03-01'} => 'none',
+		q{day BETWEEN '2025-01-20' AND '2025-02-28'}  => 'several',
+		q{at >= '2025-01-02 00:00+00'}                => 'none',
+		q{at >= '2025-01-02 01:00+01' AND at < '2025-01-03 00:00+00'} =>
+		  'one',
+		q{at >= '2025-01-01 23:59:59.999999+00'} => 'none');
 	found_ok(
 		'other conditions must be the same',
-		q{city = 'c1'}                            => 'none',
-		q{city = 'c2'}                            => 'none',
-		q{n > 7 AND city = 'c1'}                  => 'one',
-		q{city = 'it''s'}                         => 'none',
-		q{city = 'it''d' AND n > 7}               => 'none',
-		'n % 7 = 1'                               => 'none',
-		'n % 8 = 1'                               => 'none',
-		'x > 3 AND n % 7 = 1'                     => 'one',
-		'kind = 1 OR x < 1.25'                    => 'none',
-		'(kind = 1 OR x < 1.5) AND n > 7'         => 'none',
-		'(kind = 1 OR x < 1.25) AND n > 7'        => 'one',
-		'city IS NULL'                            => 'none',
-		'city IS NOT NULL AND n > 7'              => 'none',
-		'n > 7'                                   => 'none',
-		'SELECT x FROM t'                         => 'none',
-		'kind = 4'                                => 'one');
+		q{city = 'c1'}                     => 'none',
+		q{city = 'c2'}                     => 'none',
+		q{n > 7 AND city = 'c1'}           => 'one',
+		q{city = 'it''s'}                  => 'none',
+		q{city = 'it''d' AND n > 7}        => 'none',
+		'n % 7 = 1'                        => 'none',
+		'n % 8 = 1'                        => 'none',
+		'x > 3 AND n % 7 = 1'              => 'one',
+		'kind = 1 OR x < 1.25'             => 'none',
+		'(kind = 1 OR x < 1.5) AND n > 7'  => 'none',
+		'(kind = 1 OR x < 1.25) AND n > 7' => 'one',
+		'city IS NULL'                     => 'none',
+		'city IS NOT NULL AND n > 7'       => 'none',
+		'n > 7'                            => 'none',
+		'SELECT x FROM t'                  => 'none',
+		'kind = 4'                         => 'one');
 	found_ok(
 		'two ranges are not put together',
 		'n < 10 AND x < 10'   => 'none',
@@ -117,13 +123,18 @@ sub all_cases ()
 		'SELECT n FROM t WHERE n < 10 ORDER BY n LIMIT 5'  => 'one');
 	found_ok(
 		'joins',
-		'SELECT name FROM t JOIN kinds USING (kind) WHERE x < 9'           => 'none',
-		'SELECT n, name FROM kinds, t WHERE kinds.kind = t.kind AND x < 5' => 'one',
-		'SELECT name FROM t LEFT JOIN kinds USING (kind) WHERE t.x < 8'    => 'none',
-		'x < 7'                                                            => 'none',
-		'SELECT a.x FROM t a JOIN t b ON a.n = b.kind WHERE a.x < 9'       => 'none',
-		'SELECT a.x FROM t a JOIN t b ON a.n = b.kind WHERE b.x < 8'       => 'none',
-		'SELECT a.x FROM t a JOIN t b ON a.n = b.kind WHERE a.x < 8'       => 'one');
+		'SELECT name FROM t JOIN kinds USING (kind) WHERE x < 9' => 'none',
+		'SELECT n, name FROM kinds, t WHERE kinds.kind = t.kind AND x < 5' =>
+		  'one',
+		'SELECT name FROM t LEFT JOIN kinds USING (kind) WHERE t.x < 8' =>
+		  'none',
+		'x < 7' => 'none',
+		'SELECT a.x FROM t a JOIN t b ON a.n = b.kind WHERE a.x < 9' =>
+		  'none',
+		'SELECT a.x FROM t a JOIN t b ON a.n = b.kind WHERE b.x < 8' =>
+		  'none',
+		'SELECT a.x FROM t a JOIN t b ON a.n = b.kind WHERE a.x < 8' => 'one'
+	);
 	found_ok(
 		'parameters',
 		'EXECUTE strip(1, 9)'     => 'none',
@@ -156,20 +167,26 @@ found_ok(
 $session->sql('SET bypass_yield.pushdown = off');
 found_ok(
 	'a scan that is run for several values, or stopped early, holds no other',
-	'SELECT (SELECT min(x) FROM t WHERE n > v) FROM (VALUES (1), (200)) AS v (v)' => 'none',
-	'n > 250'                                                                     => 'none',
-	'SELECT n FROM t WHERE random() < 2 LIMIT 1'                                  => 'none',
-	'n < 9'                                                                       => 'none');
+	'SELECT (SELECT min(x) FROM t WHERE n > v) FROM (VALUES (1), (200)) AS v (v)'
+	  => 'none',
+	'n > 250'                                    => 'none',
+	'SELECT n FROM t WHERE random() < 2 LIMIT 1' => 'none',
+	'n < 9'                                      => 'none');
 $session->sql('RESET bypass_yield.pushdown');
 
 $pair->configure(cache_size => '10MB');
 $hits = 1;
 subtest 'hits' => \&all_cases;
 
-$session->sql(join ';', map { "SELECT x FROM t WHERE n = $_" } 1 .. 1001, 2, 1);
-is(latest(2), 'repeat none', 'a scan is compared with the thousand before it');
+$session->sql(join ';', map { "SELECT x FROM t WHERE n = $_" } 1 .. 1001,
+	2, 1);
+is(latest(2), 'repeat none',
+	'a scan is compared with the thousand before it');
 
-found_ok('for the report', 'n <= 200' => 'none', map { ("n = $_" => 'one') } 1 .. 3);
+found_ok(
+	'for the report',
+	'n <= 200' => 'none',
+	map { ("n = $_" => 'one') } 1 .. 3);
 my $share = $session->sql(<<~'EOF');
 	SELECT round(100.0 * sum(bytes) FILTER (WHERE bytes < 1000) / sum(bytes), 1)
 	FROM bypass_yield.decisions WHERE action = 'hit'
@@ -180,6 +197,7 @@ like(
 	'the report has the shares of scans and of bytes');
 
 $session->sql('CREATE ROLE stranger LOGIN');
-is(latest(100, $pair->session(user => 'stranger')), '', 'a role sees no scans of other identities');
+is(latest(100, $pair->session(user => 'stranger')),
+	'', 'a role sees no scans of other identities');
 
 done_testing();
