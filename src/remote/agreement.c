@@ -11,10 +11,13 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "catalog/pg_collation.h"
+#include "catalog/pg_type.h"
 #include "common/hashfn.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "config/local_types.h"
 #include "remote/agreement.h"
@@ -113,6 +116,23 @@ may_be_shared(const ByDescription *description, const ByRemoteColumn *column)
 			column->remote_collation == DEFAULT_COLLATION_OID);
 }
 
+/* The text of PostGIS's types is their binary form in hexadecimal. */
+static void
+choose_packing(ByRemoteType *type)
+{
+	HeapTuple tuple =
+		SearchSysCacheCopy1(TYPEOID, ObjectIdGetDatum(type->local_type));
+	Oid send = tuple ? ((Form_pg_type) GETSTRUCT(tuple))->typsend : InvalidOid;
+	const char *name = get_func_name(send);
+
+	if (name == NULL || (strcmp(name, "geometry_send") != 0 &&
+						 strcmp(name, "geography_send") != 0))
+		return;
+	type->packing = BY_PACK_BYTES;
+	type->send_function = quote_qualified_identifier(
+		get_namespace_name(get_func_namespace(send)), name);
+}
+
 static void
 share(const ByDescription *description, ByRemoteColumn *column,
 	  const ByClaims *claims)
@@ -133,6 +153,7 @@ share(const ByDescription *description, ByRemoteColumn *column,
 	column->type.disk_width = get_typlen(base);
 	column->type.holds_text = claims->holds_text || claims->extensions != 0;
 	column->type.needs_default_collation = claims->holds_text;
+	choose_packing(&column->type);
 
 	/* An enum's values are OIDs, whose labels may have been changed. */
 	column->definition =

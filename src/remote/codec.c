@@ -16,6 +16,14 @@
 
 #include "remote/codec.h"
 
+/* For BY_PACK_BYTES: the value's bytes, without their length. */
+const char *
+by_bytes_sql(const ByRemoteType *type, const char *value)
+{
+	return type->send_function ? psprintf("%s(%s)", type->send_function, value)
+							   : value;
+}
+
 /* A value in full, as a bytea.  A NULL gives NULL or no bytes. */
 char *
 by_plain_sql(const ByRemoteType *type, const char *value)
@@ -30,6 +38,7 @@ by_plain_sql(const ByRemoteType *type, const char *value)
 			value, value);
 	if (type->packing == BY_PACK_FIXED)
 		return psprintf("%s(%s)", type->send_function, value);
+	value = by_bytes_sql(type, value);
 	return psprintf("(int4send(length(%s))||%s)", value, value);
 }
 

@@ -43,6 +43,7 @@ typedef struct ByCodedNames
 	const char *earlier; /* the last row's number or value */
 } ByCodedNames;
 
+extern const char *by_bytes_sql(const ByRemoteType *type, const char *value);
 extern char *by_plain_sql(const ByRemoteType *type, const char *value);
 extern ByPacked by_plain_read(const ByRemoteType *type, StringInfo values);
 

@@ -42,7 +42,9 @@ append_measure(StringInfo sql, const ByRemoteColumn *column, int position)
 	else if (column->type.packing == BY_PACK_FIXED)
 		appendStringInfo(sql, ",count(c%d)", position);
 	else if (column->type.packing == BY_PACK_BYTES)
-		appendStringInfo(sql, ",coalesce(sum(length(c%d)+4),0)", position);
+		appendStringInfo(
+			sql, ",coalesce(sum(length(%s)+4),0)",
+			by_bytes_sql(&column->type, psprintf("c%d", position)));
 	else if (is_stored_as_text(&column->type))
 		appendStringInfo(sql, ",coalesce(sum(octet_length(c%d)+1),0)",
 						 position);

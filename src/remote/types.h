@@ -27,8 +27,8 @@ typedef struct ByRemoteType
 	ByTypeClass class;
 	Oid local_type;
 	ByPacking packing;
-	const char *send_function; /* for BY_PACK_FIXED */
-	int packed_width;		   /* likewise */
+	const char *send_function; /* unless it is text or a bytea */
+	int packed_width;		   /* for BY_PACK_FIXED */
 	int disk_width;			   /* negative if variable */
 	bool holds_text;		   /* what it means depends on the encoding */
 	bool sorts_by_default_collation;

@@ -76,7 +76,8 @@ sub create_database ($name)
 		options => {
 			host   => $pair->remote_node->host,
 			port   => $pair->remote_node->port,
-			dbname => $name
+			dbname => $name,
+			extensions => 'citext'
 		});
 	$local->sql(<<~"EOF") for qw(reader keeper);
 		CREATE USER MAPPING FOR $_ SERVER $name OPTIONS (user 'far_$_', password_required 'false')
@@ -148,6 +149,11 @@ sub test_round ($seed)
 		(map { compare_batch($schema, $sides) } 1 .. $BATCHES{$estimates}),
 		compare_across_retyping($schema, $sides));
 
+	$judge->tally->{'warm bypasses'} += $local->sql(<<~'EOF');
+		SELECT count(*) FROM bypass_yield.decisions JOIN pg_class c ON c.oid = relation
+		WHERE action = 'bypass' AND relnamespace = 'warm'::regnamespace
+		  AND cause NOT IN ('disabled', 'never')
+		EOF
 	is(scalar @faults, 0, "seed $seed: $sides->{name}, $estimates estimates")
 	  or diag join "\n\n", @faults[ 0 .. min($#faults, $FAULTS_SHOWN - 1) ];
 	note join "\n\n", @faults[ $FAULTS_SHOWN .. $#faults ], $judge->totals;
@@ -166,6 +172,16 @@ cmp_ok(
 	'<',
 	0.01 * $tally->{queries},
 	'few differences are excused');
+
+my $summary = $pair->summary;
+
+# The cold tables are never cached, and have half of the queries.
+cmp_ok($summary->{hits}, '>', 0.5 * $tally->{queries}, 'the warm tables hit');
+cmp_ok(
+	$tally->{'warm bypasses'},
+	'<',
+	0.15 * $summary->{hits},
+	'and are seldom bypassed');
 
 for my $route (qw(cold warm))
 {

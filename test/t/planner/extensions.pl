@@ -314,6 +314,7 @@ subtest 'PostGIS' => sub {
 	$remote->sql(<<~'EOF');
 		CREATE TABLE places (id int, shape geometry(Point, 4326), spot geography);
 		INSERT INTO places SELECT n, p, p FROM generate_series(0, 7999) n, ST_Point(n % 100, n / 100, 4326) p;
+		INSERT INTO places VALUES (-1, NULL, 'LINESTRING Z EMPTY'), (-2, 'SRID=4326;POINT EMPTY', NULL);
 		CREATE INDEX ON places USING gist (shape);
 		CREATE INDEX ON places USING gist (spot);
 		CREATE INDEX ON places USING gist (ST_Transform(shape, 3857));
@@ -321,6 +322,9 @@ subtest 'PostGIS' => sub {
 		EOF
 	$pair->import_tables('places');
 	list('postgis');
+
+	my $load = $local->bytes(q{SELECT bypass_yield.load('places', '{shape}')});
+	cmp_ok($load, '<', 8000 * 35, 'a load takes shapes in binary');
 
 	#<<< A query and what its remote SQL must have.
 	both_routes_ok('places',

@@ -6,7 +6,7 @@ use Test::More;
 
 use BypassYield::Pair;
 
-my $pair = BypassYield::Pair->new;
+my $pair = BypassYield::Pair->new(local_conf => 'bypass_yield.max_staleness = 1h');
 
 $pair->remote_sql(<<~'EOF');
 	CREATE TABLE a AS SELECT n AS id, n % 3 AS k FROM generate_series(1, 8) n;
@@ -15,6 +15,10 @@ $pair->remote_sql(<<~'EOF');
 $pair->import_tables;
 
 my $session = $pair->session;
+my @queries;
+
+$session->sql(
+	q{SELECT bypass_yield.configure_server('remote', cache => 'never')});
 
 # Tests the answer and that the remote refuses nothing, and returns the plan.
 sub runs_ok ($sql, $name)
@@ -23,7 +27,8 @@ sub runs_ok ($sql, $name)
 	my $plan = $session->sql("EXPLAIN (ANALYZE, VERBOSE) $sql");
 
 	unlike($plan, qr/Fallback:/, "$name: no part falls back");
-	$session->same_ok($sql, "$name: the same answer");
+	$session->bypass_ok($sql, "$name: the same answer");
+	push @queries, $sql;
 	return $plan;
 }
 
@@ -42,5 +47,11 @@ runs_ok("SELECT count(*) FROM a GROUP BY $SUBQUERY ORDER BY $SUBQUERY",
 	'grouped and sorted by a subquery');
 runs_ok("SELECT $SUBQUERY + 1 FROM a GROUP BY $SUBQUERY",
 	'a grouped subquery in an expression');
+
+$session->sql(<<~'EOF');
+	SELECT bypass_yield.configure_server('remote', cache => 'auto');
+	SELECT bypass_yield.load('a'), bypass_yield.load('b');
+	EOF
+$session->hit_ok($_) for @queries;
 
 done_testing();

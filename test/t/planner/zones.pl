@@ -19,6 +19,22 @@ $pair->remote_sql(<<~'EOF');
 		UNION ALL VALUES ('infinity'::timestamptz), ('-infinity'), (NULL)) x(at);
 	EOF
 $pair->import_tables;
+$local->sql(<<~'EOF');
+	SELECT bypass_yield.configure('t', cache => 'never');
+	CREATE FOREIGN TABLE cached (at timestamptz, wall timestamp, day date)
+		SERVER remote OPTIONS (table_name 't');
+	EOF
+$local->load('cached');
+
+sub both_routes_ok ($sql, $pattern)
+{
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	my $on_copy = $sql =~ s/FROM t\b/FROM cached/r;
+
+	$local->shipped_ok($_, $pattern) for $sql, $on_copy;
+	$local->hit_ok($on_copy);
+	return;
+}
 
 my $INSTANTS =
   q{unnest('{2011-12-30 09:00+00,2011-12-30 10:00+00,2023-03-12 05:00+00,2023-03-12 07:10+00,2023-11-05 04:00+00,2023-11-05 04:30+00,2023-11-05 05:00+00,infinity,-infinity}'::timestamptz[]) i};
@@ -33,11 +49,11 @@ for my $zone (qw(America/Havana Pacific/Apia America/New_York -3.5))
 			  map { "count(*) FILTER (WHERE $column $_ i)" }
 			  qw(< <= = <> >= >);
 
-			$local->shipped_ok(
+			both_routes_ok(
 				"SELECT i, c.* FROM (SELECT i FROM $INSTANTS WHERE random() < 2) x, LATERAL (SELECT $counts FROM t) c",
 				'FILTER');
 		}
-		$local->shipped_ok("SELECT DISTINCT $_ FROM t", 'DISTINCT')
+		both_routes_ok("SELECT DISTINCT $_ FROM t", 'DISTINCT')
 		  for 'at::date, at::time', 'day::timestamptz, wall::timestamptz',
 		  q{date_trunc('day', at), extract(hour FROM at), extract(epoch FROM at)},
 		  q{at + interval '1 month 1 day 1 hour', at - interval '1 day'},

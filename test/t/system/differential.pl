@@ -60,6 +60,7 @@ sub create_database ($name, $options)
 		options => {
 			port             => $pair->remote_node->port,
 			dbname           => $name,
+			extensions       => 'citext, cube, hstore',
 			fdw_startup_cost => 100
 		});
 	$remotes{$name} = $pair->remote_session(dbname => $name);
@@ -150,10 +151,10 @@ sub test_round ($seed)
 	return;
 }
 
-create_database(@$_) for @DATABASES;
 $local->sql(type_definitions()
 	  . 'CREATE TABLE numbers AS SELECT generate_series(1, 6) AS n; ANALYZE numbers'
 );
+create_database(@$_) for @DATABASES;
 
 my $tally = $judge->tally;
 my $seed  = $FIRST_SEED;

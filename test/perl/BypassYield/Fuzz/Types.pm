@@ -103,7 +103,12 @@ my @OTHERS = (
 	_kind('mood',      'sortable', \@MOODS),
 	_kind('mood[]',    'sortable', [ '{}',  '{sad,ok}', '{happy}' ]),
 	_kind('pair',      'sortable', [ '(,)', '(1,a)',    '(2,"b c")' ]),
-	_kind('counter',   'integer',  [qw(0 1 2 7)]));
+	_kind('counter',   'integer',  [qw(0 1 2 7)]),
+	_kind('counter[]', 'sortable', [ '{}', '{0,NULL}', '{7}' ]),
+	_kind('moodrange', 'sortable', [ 'empty', '[sad,ok]', '(ok,)' ]),
+	_kind('citext',    'ordered',  \@WORDS, ambiguous => 1),
+	_kind('cube',      'sortable', [ '(0.1)', '(1,2),(3,4)', '(-1e30,2)' ]),
+	_kind('hstore',    'sortable', [ '', 'a=>1', 'é=>NULL,b=>""' ]));
 
 my @MISMATCHES = (
 	_kind('int2',        'integer', \@SMALL,       local => 'int8'),
@@ -130,6 +135,10 @@ sub type_definitions ()
 		CREATE TYPE mood AS ENUM ('sad', 'ok', 'happy');
 		CREATE TYPE pair AS (n int, s text);
 		CREATE DOMAIN counter AS int CHECK (VALUE >= 0);
+		CREATE TYPE moodrange AS RANGE (subtype = mood);
+		CREATE EXTENSION citext VERSION '1.6';
+		CREATE EXTENSION cube VERSION '1.5';
+		CREATE EXTENSION hstore VERSION '1.8';
 		EOF
 }
 

@@ -66,6 +66,9 @@ my @COMPARISONS = (
 	'(ROW(<U>, <V>) IS <not> NULL)',
 	'(<int> <op> <any> (<array>))',
 	'(<array> && <array>)',
+	'((<.duo>).level <op> <level>)',
+	q{(<.tag> <not> LIKE 'A%')},
+	q{(<.tag> <op> 'AB')},
 	'(<int> <op> <num>)',
 	'(<code> <op> <text>)',
 	q{(<text> <not> LIKE 'a%')},
@@ -200,7 +203,7 @@ my @EXTREMES = ('min(<T>) <filter> <over>', 'max(<T>) <filter> <over>');
 # These are window functions too.
 my %AGGREGATES = (
 	(   map { $_ => \@EXTREMES }
-		  qw(float text code date stamp time span array mood)),
+		  qw(float text code date stamp time span array mood level tag)),
 	int => [
 		@EXTREMES,
 		'count(*) <filter> <over>',

@@ -41,8 +41,16 @@ my @COLUMNS = (
 	[ tz         => 'time' ],
 	[ '"a.b""c"' => 'span' ],
 	[ list       => 'array' ],
+	[ level      => 'level' ],
 	[ doc        => 'doc' ]);
-my @RARE_COLUMNS = ([ mood => 'mood' ], [ tally => 'int', 'tally' ]);
+
+# The two sides order a mood differently.
+my @RARE_COLUMNS = (
+	[ mood  => 'mood' ],
+	[ tally => 'int', 'tally' ],
+	[ born  => 'date', 'birthday' ],
+	[ duo   => 'duo' ],
+	[ tag   => 'tag' ]);
 
 # Remote types that can be read as the declared one, with the conversion to each.
 my %UNLIKE = (
@@ -95,7 +103,11 @@ sub common_definitions ($is_remote)
 
 	return <<~"EOF", map { <<~"EOF" } qw(immutable stable volatile);
 		CREATE TYPE mood AS ENUM ($moods);
+		CREATE TYPE level AS ENUM ('low', 'mid', 'high');
 		CREATE DOMAIN tally AS int CHECK (VALUE > -9);
+		CREATE DOMAIN birthday AS date;
+		CREATE TYPE duo AS (level level, n tally);
+		CREATE EXTENSION citext VERSION '1.6';
 		CREATE FUNCTION inlined(x int8) RETURNS int8 LANGUAGE sql RETURN $result + 1;
 		EOF
 		CREATE FUNCTION same_$_(x anyelement) RETURNS anyelement $_

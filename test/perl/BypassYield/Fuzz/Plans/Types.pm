@@ -67,6 +67,9 @@ my %TYPES = (
 	array => [ 'int4[]', '{}', '{1}', '{1,NULL,3}', '{2,2,0}' ],
 	doc   => [ 'jsonb',  qw(null "a" "B" [1] {"k":"a"} {"k":"B"}) ],
 	mood  => [ 'mood',   qw(sad ok happy) ],
+	level => [ 'level',  qw(low mid high) ],
+	duo   => [ 'duo',    '(low,1)', '(high,0)', '(,2)', '(,)' ],
+	tag   => [ 'citext', qw(a B Ab é) ],
 	count => [ 'int8',   qw(0 1 2 3 5) ]);
 
 sub types ()
