@@ -78,15 +78,16 @@ judge_column(const ByNeeds *needs, ByUse use, const ByColumn *column,
 		 by_fidelity_is_outdated(&column->copy_fidelity, declared)))
 		return BY_CAUSE_REDEFINED;
 
-	/* A part converts a column of a shared type that is kept as text. */
+	/*
+	 * A part converts a shared type that is kept as text.  Until there is a
+	 * copy, its own claims will show whether the type is shared.
+	 */
 	if (needs->trusts_declarations && use > BY_USE_OUTPUT &&
 		declared->declaration != 0)
 	{
-		bool is_shared = fidelity->declaration == declared->declaration;
-
-		if (!is_shared && is_held)
+		if (is_held && fidelity->declaration == 0)
 			return BY_CAUSE_FOREIGN_TYPE;
-		if (is_shared && fidelity->limited_by == BY_CAUSE_FOREIGN_TYPE)
+		if (fidelity->limited_by == BY_CAUSE_FOREIGN_TYPE)
 			return BY_CAUSE_NONE;
 	}
 	return use > fidelity->use ? fidelity->limited_by : BY_CAUSE_NONE;

@@ -318,11 +318,8 @@ by_proof_heed_reason(const ByRoute *route)
 		const ByForeignTable *foreign =
 			list_nth(route->shape->tables, column->table);
 
-		/* A type that is not built in may have been put right since. */
 		if (foreign->relation != route->reason.relation ||
-			column->attnum != route->reason.attnum ||
-			(cause == BY_CAUSE_FOREIGN_TYPE &&
-			 !by_is_built_in(column->declared_type)))
+			column->attnum != route->reason.attnum)
 			continue;
 		if (cause == BY_CAUSE_COLLATION &&
 			(part->assumptions & BY_ASSUMES_COLLATIONS))

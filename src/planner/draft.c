@@ -21,6 +21,7 @@ describe_column(const ByForeignTable *foreign, int position, AttrNumber attnum,
 				ByNeedLevel need)
 {
 	ByPartColumn column = {position, attnum, need == BY_COMPUTED};
+	const ByForeignColumn *declared = by_foreign_column(foreign, attnum);
 	Oid declaration[3];
 
 	get_atttypetypmodcoll(foreign->relation, attnum, &column.declared_type,
@@ -32,7 +33,7 @@ describe_column(const ByForeignTable *foreign, int position, AttrNumber attnum,
 	column.key = hash_bytes_extended(
 		(unsigned char *) declaration, sizeof(declaration),
 		hash_combine64(foreign->signature,
-					   by_foreign_column(foreign, attnum)->name_hash));
+					   declared->name_hash ^ declared->declaration));
 	return column;
 }
 

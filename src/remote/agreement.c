@@ -142,7 +142,6 @@ share(const ByDescription *description, ByRemoteColumn *column,
 
 	column->fidelity.declaration =
 		by_foreign_column(foreign, column->attnum)->declaration;
-	column->has_claims = claims->questions != NIL;
 	if (by_is_built_in(base) ||
 		!by_type_is_inert(base, foreign->extensions,
 						  description->traits.extensions))
@@ -185,6 +184,7 @@ share_columns(ByConnection *connection, ByDescription *description)
 			share(description, column, claims);
 		else
 		{
+			column->has_claims = true;
 			all_claims = lappend(all_claims, claims);
 			columns = lappend(columns, column);
 		}

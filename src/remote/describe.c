@@ -136,7 +136,7 @@ table_sql(const ByDescription *description)
 		"bit_xor(hashtextextended(concat(o,c.ctid,c.xmin,ARRAY(SELECT(ctid,xmin)FROM pg_attribute WHERE attrelid=o),"
 		"ARRAY(SELECT(ctid,xmin)FROM pg_index WHERE indrelid=o)%s),0))v,"
 		"current_setting('statement_timeout')s,current_setting('idle_in_transaction_session_timeout')s,current_setting('work_mem')s,",
-		by_sql_listed_versions(description->foreign));
+		by_sql_declarations(description->foreign));
 	by_sql_snapshot(&sql);
 	appendStringInfo(
 		&sql,

@@ -27,7 +27,7 @@ typedef struct ByRemoteColumn
 	bool indexed;
 	ByKeyKind key_kind;
 	bool is_virtual;   /* generated as it is read */
-	bool has_claims;   /* about its type, which have been found to hold */
+	bool has_claims;   /* about its type, whether they hold or not */
 	uint64 definition; /* changes when cached values of it cannot be kept */
 
 	/* Averages over all rows, from a sample or from an earlier one. */

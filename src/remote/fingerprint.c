@@ -69,22 +69,26 @@ by_sql_names(List *names)
 }
 
 /*
- * Further arguments for concat().  Our own list is among them, so that a check
- * also notices when that has changed.
+ * Further arguments for concat(), on what is not built in.  Our own side is
+ * among them, so that a check also notices when the two may have come to
+ * agree.
  */
 const char *
-by_sql_listed_versions(const ByForeignTable *foreign)
+by_sql_declarations(const ByForeignTable *foreign)
 {
+	uint64 signature = foreign->listed;
 	List *names = NIL;
 	ListCell *cell;
 
+	for (int i = 0; i < foreign->natts; i++)
+		signature += foreign->columns[i].declaration;
 	foreach(cell, foreign->extensions)
 		names = lappend(names, ((ByListedExtension *) lfirst(cell))->name);
 	if (names == NIL)
-		return "";
+		return signature != 0 ? psprintf(",%u", (uint32) signature) : "";
 	return psprintf(
 		",%u,ARRAY(SELECT(extname,extversion,extnamespace::regnamespace)FROM pg_extension WHERE extname=ANY(%s)ORDER BY extname)",
-		(uint32) foreign->listed, by_sql_names(names));
+		(uint32) signature, by_sql_names(names));
 }
 
 /*
@@ -102,7 +106,7 @@ by_sql_definition_hash(StringInfo sql, const ByForeignTable *foreign)
 		"(SELECT bit_xor(hashtextextended(concat((oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),"
 		"version(),current_setting('bytea_output'),current_setting('lc_monetary'),nullif(nullif(relam,0),2)%s),0))"
 		"FROM pg_class LEFT JOIN pg_attribute ON attrelid=oid WHERE oid=ANY(%s))",
-		by_sql_listed_versions(foreign),
+		by_sql_declarations(foreign),
 		by_sql_members(by_sql_regclass(foreign)));
 }
 

@@ -36,7 +36,7 @@ extern char *by_sql_regclass(const ByForeignTable *foreign);
 extern void by_sql_snapshot(StringInfo sql);
 extern char *by_sql_members(const char *relations);
 extern char *by_sql_names(List *names);
-extern const char *by_sql_listed_versions(const ByForeignTable *foreign);
+extern const char *by_sql_declarations(const ByForeignTable *foreign);
 extern void by_sql_definition_hash(StringInfo sql,
 								   const ByForeignTable *foreign);
 extern void by_sql_types_hash(StringInfo sql, const ByForeignTable *foreign,

@@ -140,6 +140,15 @@ subtest 'an extension that is not listed' => sub {
 	$local->hit_ok($IN_BOX, 'until it is listed and the copy is refreshed');
 };
 
+subtest 'scans that are refused have the copy described again' => sub {
+	my $sql = q{SELECT * FROM t WHERE similarity(name, 'a') >= 0};
+
+	list(join ', ', reverse @CONTRIB);
+	$local->refused_ok($sql, 'extension version');
+	$local->sql("$sql; SELECT bypass_yield.wait()") for 1 .. 3;
+	$local->hit_ok($sql);
+};
+
 subtest "postgres_fdw's own scans" => sub {
 	$local->sql('SET bypass_yield.pushdown = off');
 	$local->hits_ok(

@@ -299,7 +299,7 @@ subtest 'a change on either side ends the hits' => sub {
 
 				$remote->sql("ALTER $change");
 				$local->sql(q{SELECT bypass_yield.invalidate('odd')});
-				like(fallback_of($sql), qr/$UNLIKE|$REFUSED/, "remote $change");
+				like(fallback_of($sql), qr/$UNLIKE|$REFUSED|declared otherwise/, "remote $change");
 				$local->same_ok($sql);
 
 				$local->sql("ALTER $change");
@@ -332,20 +332,22 @@ subtest 'a copy learns that the two sides have come to agree' => sub {
 		q{TYPE x AS ENUM ('a', 'b')},
 		'a',
 		sub {
-			my $sql =
-			  q{SELECT id, v FROM odd WHERE v = 'a' AND id + random() > 0};
+			my $sql = q{SELECT id, v FROM odd WHERE v = 'a'};
 
 			$remote->sql(
 				q{INSERT INTO odd SELECT n, 'a' FROM generate_series(3, 20000) n}
 			);
 			$local->load('odd');
+			$local->hit_ok($sql, 'until then, it is only read');
 			$local->sql(q{ALTER TYPE x ADD VALUE 'b'});
-			$local->refused_ok($sql, 'remote type');
-			for (1 .. 10)
+			$remote->sql('SELECT pg_current_xact_id()');
+			for (1 .. 3)
 			{
-				$local->sql($sql);
-				$pair->wait_for_workers;
+				$local->sql(
+					"SELECT bypass_yield.invalidate('odd'); $sql; SELECT bypass_yield.wait()"
+				);
 			}
+			$local->sql(q{SELECT bypass_yield.invalidate('odd')});
 			part_hits_ok($sql, 'with no call of load()');
 		});
 };

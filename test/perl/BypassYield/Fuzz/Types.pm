@@ -106,9 +106,10 @@ my @OTHERS = (
 	_kind('counter',   'integer',  [qw(0 1 2 7)]),
 	_kind('counter[]', 'sortable', [ '{}', '{0,NULL}', '{7}' ]),
 	_kind('moodrange', 'sortable', [ 'empty', '[sad,ok]', '(ok,)' ]),
-	_kind('citext',    'ordered',  \@WORDS, ambiguous => 1),
-	_kind('cube',      'sortable', [ '(0.1)', '(1,2),(3,4)', '(-1e30,2)' ]),
-	_kind('hstore',    'sortable', [ '', 'a=>1', 'é=>NULL,b=>""' ]));
+	map { _kind(@$_, is_of_extension => 1) }
+	  [ 'citext', 'ordered', \@WORDS, ambiguous => 1 ],
+	[ 'cube',   'sortable', [ '(0.1)', '(1,2),(3,4)', '(-1e30,2)' ] ],
+	[ 'hstore', 'sortable', [ '',      'a=>1',        'é=>NULL,b=>""' ] ]);
 
 my @MISMATCHES = (
 	_kind('int2',        'integer', \@SMALL,       local => 'int8'),
