@@ -275,6 +275,10 @@ judge_first_reply(PartScan *part)
 			fall_back(part,
 					  "the result of the join is larger than its inputs");
 	}
+	else if (part->key_source == NULL &&
+			 by_size_doubts_claims(&part->remote, &part->run))
+		by_size_weigh_claims(&part->remote, &part->run,
+							 by_fallback_plan(&part->fallback, part->inputs));
 }
 
 static TupleTableSlot *

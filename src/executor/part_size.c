@@ -26,6 +26,9 @@
 #define ESTIMATE_SLACK 1.1
 #define OBSERVATION_SLACK 2.0
 
+/* With the savepoint around it. */
+#define PROOF_REPLY_BYTES 200
+
 /* A hint holds an integer. */
 #define UNBOUNDED_BYTES 1e18
 
@@ -119,8 +122,46 @@ by_size_exceeds_inputs(const ByFdwPlan *remote, const ByPartRun *run,
 	return false;
 }
 
-/* What the scan has moved corrects the estimates, which may be of other
- * values. */
+/* Claims may take more bytes than the rows of a lookup do. */
+bool
+by_size_doubts_claims(const ByFdwPlan *remote, const ByPartRun *run)
+{
+	return remote->part->has_claims && run->received_bytes > 0 &&
+		   !run->has_more &&
+		   !by_hint_read(by_part_hint_key(remote->part, BY_HINT_CLAIMS_PAY),
+						 NULL);
+}
+
+/* The estimate for one range says little of the next. */
+static void
+add_lookup(Plan **link, void *context)
+{
+	ByFdwPlan remote;
+
+	if (by_fdw_plan_read((ForeignScan *) *link, &remote) &&
+		strstr(remote.sql, " = "))
+		add_scan(link, context);
+	else
+		((Inputs *) context)->bytes = UNBOUNDED_BYTES;
+}
+
+/* Against the rows that postgres_fdw's plan is expected to fetch. */
+void
+by_size_weigh_claims(const ByFdwPlan *remote, const ByPartRun *run,
+					 PlannedStmt *fallback)
+{
+	Inputs inputs = {run};
+
+	by_visit_foreign_scans(fallback, count_scan, &inputs);
+	if (inputs.nscans == 1)
+		by_visit_foreign_scans(fallback, add_lookup, &inputs);
+	by_hint_write(by_part_hint_key(remote->part, BY_HINT_CLAIMS_PAY),
+				  inputs.nscans != 1 ||
+					  inputs.bytes >
+						  (double) strlen(run->proof_sql) + PROOF_REPLY_BYTES);
+}
+
+/* What it has moved corrects the estimates, which may be of other values. */
 void
 by_size_observe(const ByFdwPlan *remote, const ByPartRun *run, bool was_asked)
 {

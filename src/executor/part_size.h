@@ -17,6 +17,10 @@ extern bool by_size_is_unknown(const ByFdwPlan *remote, const ByPartRun *run);
 extern bool by_size_exceeds_inputs(const ByFdwPlan *remote,
 								   const ByPartRun *run,
 								   PlannedStmt *fallback);
+extern bool by_size_doubts_claims(const ByFdwPlan *remote,
+								  const ByPartRun *run);
+extern void by_size_weigh_claims(const ByFdwPlan *remote, const ByPartRun *run,
+								 PlannedStmt *fallback);
 extern void by_size_observe(const ByFdwPlan *remote, const ByPartRun *run,
 							bool was_asked);
 

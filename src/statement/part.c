@@ -63,6 +63,17 @@ time_zone_is_ambiguous(void)
 		   pg_strcasecmp(name, "GMT") != 0;
 }
 
+static const char *
+claims_objection(const ByPart *part)
+{
+	int64 pay = true;
+
+	if (by_hint_read(by_part_hint_key(part, BY_HINT_CLAIMS_FAILED), NULL))
+		return "a type or an extension differs on the remote server";
+	(void) by_hint_read(by_part_hint_key(part, BY_HINT_CLAIMS_PAY), &pay);
+	return pay ? NULL : "the rows take fewer bytes than proving their types";
+}
+
 /* What is known to speak against shipping it now, if anything. */
 const char *
 by_part_objection(const ByPart *part)
@@ -81,9 +92,8 @@ by_part_objection(const ByPart *part)
 		return "the remote server has another major version";
 	if (by_hint_read(by_part_hint_key(part, BY_HINT_REFUSED), NULL))
 		return "the remote server has refused the statement";
-	if (part->has_claims &&
-		by_hint_read(by_part_hint_key(part, BY_HINT_CLAIMS_FAILED), NULL))
-		return "a type or an extension differs on the remote server";
+	if (part->has_claims)
+		objection = claims_objection(part);
 	if (by_hint_read(by_part_hint_key(part, BY_HINT_MULTIPLIES), NULL))
 		return "the result of the join is larger than its inputs";
 	for (int i = 0; objection == NULL && i < part->ncolumns; i++)

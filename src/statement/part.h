@@ -58,7 +58,8 @@ typedef enum ByStatementHint
 	BY_HINT_MULTIPLIES,
 	BY_HINT_INPUT_BYTES, /* what postgres_fdw's plan is expected to move */
 	BY_HINT_UNKEYED_BYTES,
-	BY_HINT_CLAIMS_FAILED
+	BY_HINT_CLAIMS_FAILED,
+	BY_HINT_CLAIMS_PAY /* whether they do */
 } ByStatementHint;
 
 extern uint64 by_part_hint_key(const ByPart *part, ByStatementHint hint);

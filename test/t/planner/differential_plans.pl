@@ -74,9 +74,9 @@ sub create_database ($name)
 	$pair->create_server(
 		$name,
 		options => {
-			host   => $pair->remote_node->host,
-			port   => $pair->remote_node->port,
-			dbname => $name,
+			host       => $pair->remote_node->host,
+			port       => $pair->remote_node->port,
+			dbname     => $name,
 			extensions => 'citext'
 		});
 	$local->sql(<<~"EOF") for qw(reader keeper);

@@ -164,7 +164,8 @@ subtest "postgres_fdw's own scans" => sub {
 	$local->sql('RESET bypass_yield.pushdown');
 	is( on_copy(
 			't',
-			q{SELECT count(*) FROM pg_index WHERE indrelid = 'COPY'::regclass}),
+			q{SELECT count(*) FROM pg_index WHERE indrelid = 'COPY'::regclass}
+		),
 		6,
 		'the copy has every index');
 };
@@ -195,7 +196,8 @@ subtest 'parts' => sub {
 
 subtest 'a refresh keeps the indexes in step' => sub {
 	$remote->sql(
-		q{UPDATE t SET name = 'xabcdx', spot = '(11,11)' WHERE id IN (5, 5000)});
+		q{UPDATE t SET name = 'xabcdx', spot = '(11,11)' WHERE id IN (5, 5000)}
+	);
 	$local->load('t');
 	uses_index_ok('t', $_) for $IN_BOX, $TRIGRAMS;
 };
@@ -216,7 +218,8 @@ subtest 'another version' => sub {
 	$local->refused_ok($SIMILAR, 'remote code');
 	uses_index_ok('t', q{SELECT id, spot FROM t WHERE tag = 'AB2'});
 
-	$remote->sql(q{UPDATE pg_extension SET extversion = rtrim(extversion, '+')});
+	$remote->sql(
+		q{UPDATE pg_extension SET extversion = rtrim(extversion, '+')});
 	$local->load('t');
 	$local->hits_ok($IN_BOX, $SIMILAR);
 };
@@ -278,9 +281,10 @@ subtest 'what an ordinary role adds to an extension' => sub {
 		),
 		'own.soundex(w)',
 		'is in no index');
-	my %roles = map { $_ => 1 }
-	  PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile, $log) =~
-	  /LOG: +spy runs as (\w+)/g;
+	my %roles =
+	  map { $_ => 1 }
+	  PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile, $log)
+	  =~ /LOG: +spy runs as (\w+)/g;
 	is_deeply([ keys %roles ], ['author'], 'and runs only as that role');
 };
 
@@ -293,21 +297,24 @@ subtest 'a remote database with another locale' => sub {
 		CREATE TABLE plain AS SELECT s, s::citext AS tag, cube(1) AS spot FROM unnest('{é,É}'::text[]) s;
 		EOF
 	$pair->create_server('plain',
-		options => { dbname => 'plain', extensions => 'citext, pg_trgm, cube' });
+		options =>
+		  { dbname => 'plain', extensions => 'citext, pg_trgm, cube' });
 	$local->sql('IMPORT FOREIGN SCHEMA public FROM SERVER plain INTO public');
 	$local->load('plain');
 	$local->refused_ok(q{SELECT s FROM plain WHERE tag = 'é'},
 		'default collation');
 	$local->refused_ok(q{SELECT s FROM plain WHERE similarity(s, 'é') > 0},
 		'remote code');
-	$local->same_ok('SELECT count(*) FROM (SELECT DISTINCT tag FROM plain) x');
+	$local->same_ok(
+		'SELECT count(*) FROM (SELECT DISTINCT tag FROM plain) x');
 	$local->hit_ok(q{SELECT tag FROM plain WHERE spot @> '(1)'});
 };
 
 subtest 'no copy stands in the way of an extension' => sub {
 	$local->load('t');
 	is_deeply([ @{ $local->attempt($_) }{qw(error stderr)} ], [ '', '' ], $_)
-	  for 'DROP EXTENSION pg_trgm',   'ALTER EXTENSION fuzzystrmatch DROP FUNCTION own.spy; DROP EXTENSION fuzzystrmatch',
+	  for 'DROP EXTENSION pg_trgm',
+	  'ALTER EXTENSION fuzzystrmatch DROP FUNCTION own.spy; DROP EXTENSION fuzzystrmatch',
 	  'BEGIN; DROP FOREIGN TABLE plain; ALTER FOREIGN TABLE t DROP spot; DROP EXTENSION cube; COMMIT';
 	$local->same_ok($TRIGRAMS);
 	$local->load('t');
@@ -332,7 +339,8 @@ subtest 'PostGIS' => sub {
 	$pair->import_tables('places');
 	list('postgis');
 
-	my $load = $local->bytes(q{SELECT bypass_yield.load('places', '{shape}')});
+	my $load =
+	  $local->bytes(q{SELECT bypass_yield.load('places', '{shape}')});
 	cmp_ok($load, '<', 8000 * 35, 'a load takes shapes in binary');
 
 	#<<< A query and what its remote SQL must have.
@@ -351,8 +359,8 @@ subtest 'PostGIS' => sub {
 		'<=', 5, 'a hit moves nothing');
 
 	is( $local->attempt(
-			'BEGIN; DROP FOREIGN TABLE places; DROP EXTENSION postgis; COMMIT')
-		  ->{error},
+			'BEGIN; DROP FOREIGN TABLE places; DROP EXTENSION postgis; COMMIT'
+		)->{error},
 		'',
 		'it can be dropped');
 };

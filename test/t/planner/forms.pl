@@ -6,7 +6,8 @@ use Test::More;
 
 use BypassYield::Pair;
 
-my $pair = BypassYield::Pair->new(local_conf => 'bypass_yield.max_staleness = 1h');
+my $pair =
+  BypassYield::Pair->new(local_conf => 'bypass_yield.max_staleness = 1h');
 
 $pair->remote_sql(<<~'EOF');
 	CREATE TABLE a AS SELECT n AS id, n % 3 AS k FROM generate_series(1, 8) n;

@@ -8,8 +8,8 @@ use Test::More;
 use BypassYield::Pair;
 use BypassYield::Parts;
 
-my $pair   = BypassYield::Pair->new(local_conf => $BypassYield::Answers::CONF);
-my $local  = BypassYield::Parts->new($pair);
+my $pair  = BypassYield::Pair->new(local_conf => $BypassYield::Answers::CONF);
+my $local = BypassYield::Parts->new($pair);
 my $remote = $pair->remote_session;
 
 sub on_both ($sql)
@@ -102,7 +102,8 @@ my @FORMS = (
 subtest 'shipped' => sub {
 	set_cache('never');
 	$local->shipped_ok(@$_) for @FORMS;
-	cmp_ok($local->bytes($GROUPING), '<', 1200, 'a grouping moves its result');
+	cmp_ok($local->bytes($GROUPING), '<', 1200,
+		'a grouping moves its result');
 
 	$local->kept_ok('SELECT DISTINCT hashenum(m) FROM t', 'hashenum');
 	$local->kept_ok('SELECT DISTINCT c::text::mood FROM t WHERE id < 0',
@@ -110,6 +111,16 @@ subtest 'shipped' => sub {
 	$local->kept_ok(
 		'SELECT cardinality(array_agg(b.e)) FROM t a LEFT JOIN t b ON b.id = coalesce(a.id) + 50',
 		'may be given a NULL');
+};
+
+subtest 'a lookup is left to postgres_fdw' => sub {
+	my $lookup = q{SELECT * FROM big WHERE id = %d AND m = 'ok'};
+
+	$local->same_ok(sprintf $lookup, 7);
+	$local->kept_ok(sprintf($lookup, 8), 'fewer bytes than proving');
+	$local->shipped_ok(q{SELECT count(*) FROM big WHERE id > 9 AND m = 'ok'},
+		'count')
+	  for 1, 2;
 };
 
 subtest 'the remote has casts of its own' => sub {
@@ -186,7 +197,10 @@ subtest 'types that differ' => sub {
 				$local->same_ok($sql);
 				$local->load('odd');
 				$local->sql(q{SELECT bypass_yield.invalidate('odd')});
-				like(fallback_of($sql), qr/$cause|declared otherwise/, 'also with a copy');
+				like(
+					fallback_of($sql),
+					qr/$cause|declared otherwise/,
+					'also with a copy');
 				$local->same_ok('SELECT DISTINCT v FROM odd ORDER BY v');
 			});
 	}
@@ -219,8 +233,10 @@ subtest 'a change on either side ends a prepared part' => sub {
 	$local->shipped_ok('EXECUTE total', 'count');
 	$pair->local_sql(
 		q{ALTER DOMAIN day ADD CONSTRAINT late CHECK (VALUE > '2024-03-09')});
-	like($local->same_ok('EXECUTE total'),
-		qr/^ERROR 23514/, 'a new constraint is enforced');
+	like(
+		$local->same_ok('EXECUTE total'),
+		qr/^ERROR 23514/,
+		'a new constraint is enforced');
 	$local->sql('ALTER DOMAIN day DROP CONSTRAINT late');
 };
 
@@ -244,8 +260,10 @@ subtest 'hits' => sub {
 		$local->hit_ok($sql);
 	}
 	$local->hit_ok('TABLE t');
-	is(copied('big', '(SELECT count(*) FROM pg_index WHERE indrelid = copy)'),
-		2, 'the copy has the indexes on an enum');
+	is( copied(
+			'big', '(SELECT count(*) FROM pg_index WHERE indrelid = copy)'),
+		2,
+		'the copy has the indexes on an enum');
 	is( copied(
 			't',
 			q{(SELECT string_agg(attname, ' ' ORDER BY attname) FROM pg_attribute
@@ -299,7 +317,10 @@ subtest 'a change on either side ends the hits' => sub {
 
 				$remote->sql("ALTER $change");
 				$local->sql(q{SELECT bypass_yield.invalidate('odd')});
-				like(fallback_of($sql), qr/$UNLIKE|$REFUSED|declared otherwise/, "remote $change");
+				like(
+					fallback_of($sql),
+					qr/$UNLIKE|$REFUSED|declared otherwise/,
+					"remote $change");
 				$local->same_ok($sql);
 
 				$local->sql("ALTER $change");
@@ -357,7 +378,8 @@ subtest 'no copy stands in the way of a type' => sub {
 	$local->sql('BEGIN; DROP FOREIGN TABLE t, big; DROP TABLE near');
 	is_deeply([ @{ $local->attempt($_) }{qw(error stderr)} ], [ '', '' ], $_)
 	  for 'ALTER TYPE pair ALTER ATTRIBUTE s TYPE int',
-	  'ALTER DOMAIN even ADD CHECK (VALUE < 0)', 'DROP TYPE moodrange, floatrange, "Odd one"."it\'s"',
+	  'ALTER DOMAIN even ADD CHECK (VALUE < 0)',
+	  'DROP TYPE moodrange, floatrange, "Odd one"."it\'s"',
 	  'DROP DOMAIN temper', 'DROP TYPE nest, pair', 'DROP TYPE mood';
 	$local->sql('ROLLBACK');
 	part_hits_ok($GROUPING, 'and a rollback restores it');
@@ -401,9 +423,10 @@ subtest 'a worker runs nothing that an ordinary role wrote' => sub {
 		'its types are computed with');
 	$local->sql('RESET ROLE');
 
-	my %roles = map { $_ => 1 }
-	  PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile, $log) =~
-	  /LOG: +spy runs as (\w+)/g;
+	my %roles =
+	  map { $_ => 1 }
+	  PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile, $log)
+	  =~ /LOG: +spy runs as (\w+)/g;
 	is_deeply([ keys %roles ], ['author'], 'and only as that role');
 };
 

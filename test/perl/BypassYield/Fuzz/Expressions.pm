@@ -159,7 +159,8 @@ sub condition (@scope)
 	my @common = $column->{family} eq 'plain' ? @NULL_TESTS : @COMPARISONS;
 
 	# postgres_fdw sends these without the schema of their operator.
-	@common = grep { !/^CASE|DISTINCT/ } @common if $column->{is_of_extension};
+	@common = grep { !/^CASE|DISTINCT/ } @common
+	  if $column->{is_of_extension};
 	return _fill(pick(@own && chance(0.4) ? @own : @common), $column, @scope);
 }
 

@@ -104,7 +104,7 @@ my @OTHERS = (
 	_kind('mood[]',    'sortable', [ '{}',  '{sad,ok}', '{happy}' ]),
 	_kind('pair',      'sortable', [ '(,)', '(1,a)',    '(2,"b c")' ]),
 	_kind('counter',   'integer',  [qw(0 1 2 7)]),
-	_kind('counter[]', 'sortable', [ '{}', '{0,NULL}', '{7}' ]),
+	_kind('counter[]', 'sortable', [ '{}',    '{0,NULL}', '{7}' ]),
 	_kind('moodrange', 'sortable', [ 'empty', '[sad,ok]', '(ok,)' ]),
 	map { _kind(@$_, is_of_extension => 1) }
 	  [ 'citext', 'ordered', \@WORDS, ambiguous => 1 ],

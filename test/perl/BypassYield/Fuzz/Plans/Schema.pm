@@ -47,7 +47,7 @@ my @COLUMNS = (
 # The two sides order a mood differently.
 my @RARE_COLUMNS = (
 	[ mood  => 'mood' ],
-	[ tally => 'int', 'tally' ],
+	[ tally => 'int',  'tally' ],
 	[ born  => 'date', 'birthday' ],
 	[ duo   => 'duo' ],
 	[ tag   => 'tag' ]);
