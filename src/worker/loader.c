@@ -119,6 +119,9 @@ run_job(void *arg)
 		return;
 	pgstat_report_activity(STATE_RUNNING, job.foreign->remote_name);
 
+	/* Where time is the cost, loads come often and a login is much of each. */
+	job.may_recur |= job.foreign->config.weighs_time;
+
 	if (job.ticket.work & BY_WORK_REQUEST)
 		serve_request();
 	else if (job.ticket.work == BY_WORK_SHRINK)

@@ -91,6 +91,10 @@ subtest 'a server that is down' => sub {
 		qr/Cache Route: hit.*cannot be reached/s,
 		'EXPLAIN says why');
 
+	$session->sql(q{ALTER FOREIGN TABLE u OPTIONS (use_remote_estimate 'on')});
+	served_ok($session, 'SELECT n FROM u WHERE n = 7',
+		7, 'the remote is not asked for estimates');
+
 	like($session->attempt('TABLE uncached')->{error},
 		$DOWN, 'what is not cached fails');
 	like(
