@@ -4,7 +4,7 @@
  *	  The SQL that picks the rows of a transfer.
  *
  * Several statements of a transfer must give their rows in one order: member
- *by member, and by position.  All rows are read by a sequential scan, since a
+ * by member, and by position.  All rows are read by a sequential scan, since a
  * scan of a range of blocks has no buffer ring, and so flushes the remote's
  * cache.  Ranges of a key are left to the remote's planner, and sorted.
  *

@@ -4,11 +4,11 @@
  *	  Finds the few rows that have gone from among many.
  *
  * A row that has gone leaves no trace that SQL can see, and a list of those
- *that remain grows with the table.  An invertible Bloom filter grows only with
- *the difference.  Each position is hashed to a key, which goes into one cell
- *of each of four tables, and a cell keeps the count and the XOR of its keys.
- * The remote's cells are subtracted from ours.  A cell that is left with one
- * key shows it, and taking that key out uncovers more.
+ * that remain grows with the table.  An invertible Bloom filter grows only
+ * with the difference.  Each position is hashed to a key, which goes into one
+ * cell of each of four tables, and a cell keeps the count and the XOR of its
+ * keys.  The remote's cells are subtracted from ours.  A cell that is left
+ * with one key shows it, and taking that key out uncovers more.
  *
  *-------------------------------------------------------------------------
  */

@@ -3,10 +3,10 @@
  * copy.c
  *	  The tables that hold the copies.
  *
- * A copy is an unlogged table in the extension's schema, and a member of
- * the extension.  It is filled in the transaction that creates it, and
- * after that only deltas change it.  It is made without utility statements, so
- *that no event trigger or default privilege applies to it.
+ * A copy is an unlogged table in the extension's schema, and a member of the
+ * extension.  It is filled in the transaction that creates it, and after that
+ * only deltas change it.  It is made without utility statements, so that no
+ * event trigger or default privilege applies to it.
  *
  *-------------------------------------------------------------------------
  */

@@ -4,7 +4,7 @@
  *	  Reads the rows of a copy that is being built on.
  *
  * Rows are found by the manifest, which lists just those that are live.  All
- *of these need a transaction.
+ * of these need a transaction.
  *
  *-------------------------------------------------------------------------
  */

@@ -4,7 +4,7 @@
  *	  Builds a copy from an older one and from what was fetched.
  *
  * What was fetched is in the order of the manifest, so it lines up with the
- *old rows without a key.
+ * old rows without a key.
  *
  *-------------------------------------------------------------------------
  */

@@ -4,9 +4,9 @@
  *	  Works out which rows a new copy can take from an old one.
  *
  * A chunk whose hash is the same stays.  In any other, a row that is not
- *recent was there at the old snapshot, in the same position, so the old copy
- *has it. These are the known rows.  If they are fewer than the old copy's, we
- *find out which have gone.  All other rows are fetched.
+ * recent was there at the old snapshot, in the same position, so the old copy
+ * has it.  These are the known rows.  If they are fewer than the old copy's,
+ * we find out which have gone.  All other rows are fetched.
  *
  * Under row security an old row can surface, since a policy may read other
  * tables.  Counting then proves nothing, and the known rows are listed.

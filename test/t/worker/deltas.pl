@@ -59,11 +59,13 @@ sub refresh ($table, $change, $columns = 'NULL')
 		"SELECT count(*) FROM $copy WHERE age(xmin) < age('$before'::xid)");
 }
 
-sub is_current ($table, $name, $columns = 'id, v, s')
+sub is_current ($table, $name, $has_text = 1)
 {
+	my $text = $has_text ? 'hashtext(s)' : 0;
+
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	return $session->hit_ok(
-		"SELECT count(*), sum(hashtext(ROW($columns)::text)) FROM $table",
+		"SELECT count(*), sum(hashint4(id # v)), sum(id # $text), sum(id) FROM $table",
 		$name);
 }
 
@@ -93,7 +95,7 @@ subtest 'one row in a thousand, of two narrow columns' => sub {
 
 		cmp_ok($bytes, '<', 0.02 * $load, $change =~ s/\s+/ /gr);
 		is($written, $rows, 'writes only the new rows');
-		is_current('large', 'and gives the right ones', 'id, v');
+		is_current('large', 'and gives the right ones', 0);
 		note "$bytes bytes, against $load for the load";
 	}
 
