@@ -5,10 +5,11 @@ use v5.36;
 use Test::More;
 
 use BypassYield::Copies qw(cache_tables copy_of load patient_pair);
-use BypassYield::Faults qw(tidy_ok);
+use BypassYield::Faults qw(log_since tidy_ok);
 use BypassYield::Util   qw(wait_until);
 
-my $pair    = patient_pair(local_conf => 'autovacuum = off');
+my $pair =
+  patient_pair(local_conf => "autovacuum = off\nlog_min_messages = debug1");
 my $remote  = $pair->remote_session;
 my $session = $pair->session;
 
@@ -95,10 +96,14 @@ subtest 'a snapshot that is older than the delta' => sub {
 		is( hit($session, 'SELECT sum(t.v + u.v) FROM t JOIN u USING (id)'),
 			20 * $version,
 			'in a join');
+
+		my $log = log_since($pair->local_node);
 		$session->sql($parallel);
 		is( hit($session, 'SELECT sum(v + 0) FROM t'),
 			20 * $version,
 			'in parallel');
+		like($log->(), qr/background worker .*"parallel worker/,
+			'with workers');
 
 		my $seen = $version;
 		apply_delta();

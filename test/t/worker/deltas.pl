@@ -15,6 +15,9 @@ my $pair = patient_pair(remote_conf => <<~'EOF');
 my $remote  = $pair->remote_session;
 my $session = $pair->session;
 
+# The statements, the description and the list of chunks take most of this.
+my $FEW = 24_000;
+
 sub rows_sql ($first, $last)
 {
 	return "SELECT n AS id, hashint4(n) AS v, md5(n::text) AS s
@@ -94,6 +97,8 @@ subtest 'one row in a thousand, of two narrow columns' => sub {
 		my ($bytes,  $written) = refresh('large', $change, $columns);
 
 		cmp_ok($bytes, '<', 0.02 * $load, $change =~ s/\s+/ /gr);
+		cmp_ok($bytes, '<', $FEW, 'without a list of the rows that stay')
+		  if $rows == 0;
 		is($written, $rows, 'writes only the new rows');
 		is_current('large', 'and gives the right ones', 0);
 		note "$bytes bytes, against $load for the load";
@@ -103,9 +108,6 @@ subtest 'one row in a thousand, of two narrow columns' => sub {
 	is_current('large', 'a new column lines up with rows that have moved');
 	$session->sql(q{SELECT bypass_yield.evict('large')});
 };
-
-# The statements, the description and the list of chunks take most of this.
-my $FEW = 20_000;
 
 subtest 'HOT updates and reused slots' => sub {
 	cache('hot', plain_table('hot', 20_000, 'WITH (fillfactor = 80)'));

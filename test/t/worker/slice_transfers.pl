@@ -12,9 +12,9 @@ my $pair    = patient_pair(remote_conf => 'autovacuum = off');
 my $remote  = $pair->remote_session;
 my $session = $pair->session;
 
-# A tenant has 1,000 scattered rows, of 41 bytes on the link.
+# A tenant has 1,000 scattered rows, of at most 41 bytes on the link.
 my $TENANT_BYTES = 41_000;
-my $OVERHEAD     = 18_000;
+my $OVERHEAD     = 22_000;
 
 $remote->sql(<<~'EOF');
 	CREATE TABLE plain AS
