@@ -208,11 +208,9 @@ explain(ForeignScanState *node, ExplainState *es)
 {
 	const Bypass *bypass = bypass_of(node);
 	const ByRoute *route = bypass->meter->route;
-	ByReason reason = route->reason;
+	ByReason reason = by_slicing_explain(route);
 	char *rows = by_slicing_describe(route);
 
-	if (reason.cause == BY_CAUSE_MISSING)
-		reason.verdict = by_rent_standing(&route->needs);
 	bypass->original->ExplainForeignScan(node, es);
 	ExplainPropertyText("Cache Route", route->hit ? "hit" : "bypass", es);
 	ExplainPropertyText("Cache Reason", by_reason_text(&reason), es);

@@ -16,6 +16,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "accounts/rent.h"
 #include "executor/slicing.h"
 #include "statement/conditions.h"
 
@@ -25,6 +26,7 @@ struct BySlicing
 {
 	BySliceMap *offered; /* the keys, from the look at whole columns */
 	BySliceMap *held;	 /* the slices, from the look at those */
+	ByReason whole_reason;
 	List *constants;
 	bool uses_values;
 	bool has_lost_count; /* of the ranges that it has read */
@@ -273,8 +275,9 @@ by_slicing_consult(ByRoute *route, ByCoverage *coverage)
 	}
 	caller = MemoryContextSwitchTo(route->context);
 	route->slicing = palloc(sizeof(BySlicing));
-	*route->slicing = (BySlicing){
-		coverage->slices, .constants = by_shape_constants(route->remote.sql)};
+	*route->slicing =
+		(BySlicing){coverage->slices, .whole_reason = coverage->reason,
+					.constants = by_shape_constants(route->remote.sql)};
 	try_slices(route, route->values, coverage);
 	MemoryContextSwitchTo(caller);
 }
@@ -375,6 +378,26 @@ by_slicing_note_bypass(ByRoute *route, ParamListInfo values)
 		route->needs = route->shape->needs;
 		route->slicing = NULL;
 	}
+}
+
+/*
+ * The route's reason, with how far it is from paying.  Slices that have no
+ * price yet say less than whole columns that have one.
+ */
+ByReason
+by_slicing_explain(const ByRoute *route)
+{
+	ByReason reason = route->reason;
+	ByReason whole;
+
+	if (reason.cause != BY_CAUSE_MISSING)
+		return reason;
+	reason.verdict = by_rent_standing(&route->needs);
+	if (reason.verdict.outcome != BY_UNPRICED || route->slicing == NULL)
+		return reason;
+	whole = route->slicing->whole_reason;
+	whole.verdict = by_rent_standing(&route->shape->needs);
+	return whole.verdict.outcome != BY_UNPRICED ? whole : reason;
 }
 
 static void

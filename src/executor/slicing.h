@@ -16,6 +16,7 @@ extern bool by_slicing_still_covers(ByRoute *route, ParamListInfo values);
 extern void by_slicing_leave(ByRoute *route);
 extern bool by_slicing_wants_values(const ByRoute *route);
 extern void by_slicing_note_bypass(ByRoute *route, ParamListInfo values);
+extern ByReason by_slicing_explain(const ByRoute *route);
 extern char *by_slicing_describe(const ByRoute *route);
 
 #endif /* BY_EXECUTOR_SLICING_H */
