@@ -73,7 +73,8 @@ deb:
 CROSS_TESTS = $(wildcard test/t/*/*remote_version*.pl test/t/*/*differential*.pl)
 REMOTE_TESTS = $(CROSS_TESTS) $(addprefix test/t/, remote/newer_features.pl \
 	remote/codecs.pl remote/relation_kinds.pl remote/remote_changes.pl remote/remote_ddl.pl \
-	store/types.pl store/collations_and_encodings.pl planner/zones.pl)
+	store/types.pl store/collations_and_encodings.pl planner/zones.pl \
+	planner/own_types.pl)
 
 # Those that depend most on the caching server's version.
 LOCAL_VERSION_TESTS = $(wildcard test/sql/*.sql test/specs/*.spec) \

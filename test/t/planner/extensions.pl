@@ -41,8 +41,10 @@ sub install ($extension, $schema = 'public')
 
 sub list ($extensions)
 {
-	$local->attempt('ALTER SERVER remote OPTIONS (DROP extensions)');
-	$local->sql("ALTER SERVER remote OPTIONS (extensions '$extensions')");
+	state $verb = 'ADD';
+
+	$local->sql("ALTER SERVER remote OPTIONS ($verb extensions '$extensions')");
+	$verb = 'SET';
 	return;
 }
 
@@ -62,17 +64,20 @@ sub on_copy ($table, $sql)
 	return $local->sql($sql =~ s/COPY/$copy/gr);
 }
 
-# The counts are read in the transaction, so there is nothing to wait for.
+# The counts are read in the transaction, so there is nothing to wait for.  Each
+# call has a statement of its own, or slow hits could send it to the remote.
 sub uses_index_ok ($table, $sql)
 {
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	state $calls = 0;
 	my $scans =
 	  q{SELECT sum(pg_stat_get_xact_numscans(indexrelid)) FROM pg_index WHERE indrelid = 'COPY'::regclass};
 
+	$sql .= ' AND id > 0' x ++$calls;
 	$local->sql('BEGIN; SET LOCAL enable_seqscan = off');
 	my $before = on_copy($table, $scans);
 	$local->sql($sql);
-	cmp_ok(on_copy($table, $scans), '>', $before, "by an index: $sql");
+	cmp_ok(on_copy($table, $scans), '>', $before, 'by an index');
 	$local->sql('COMMIT');
 	$local->hit_ok($sql);
 	return;
@@ -85,8 +90,8 @@ sub both_routes_ok ($table, @forms)
 	$local->shipped_ok(@$_) for @forms;
 	set_cache('auto');
 	$local->load($table);
-	$local->shipped_ok(@$_) for @forms;
 	$local->hits_ok(map { $_->[0] } @forms);
+	$local->shipped_ok(@$_) for @forms;
 	return;
 }
 

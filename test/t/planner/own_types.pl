@@ -382,7 +382,7 @@ subtest 'no copy stands in the way of a type' => sub {
 	  'DROP TYPE moodrange, floatrange, "Odd one"."it\'s"',
 	  'DROP DOMAIN temper', 'DROP TYPE nest, pair', 'DROP TYPE mood';
 	$local->sql('ROLLBACK');
-	part_hits_ok($GROUPING, 'and a rollback restores it');
+	part_hits_ok('SELECT DISTINCT m FROM big', 'and a rollback restores it');
 };
 
 subtest 'a worker runs nothing that an ordinary role wrote' => sub {
