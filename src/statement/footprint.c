@@ -134,17 +134,18 @@ read_bound(const ByClause *clause, const Constants *constants,
 		   ParamListInfo values, ByTerm *term)
 {
 	const ByBound *bound = &clause->bound;
-	double value;
+	double value = NAN;
 	double above;
 
 	if (bound->strategy == InvalidStrategy)
 		return false;
-	value =
-		constants->first
-			? constant_value(constants->first - bound->sign_bytes, bound->type)
-			: parameter_value(
-				  &values->params[linitial_int(clause->parameters) - 1],
-				  bound->type);
+	if (constants->first)
+		value =
+			constant_value(constants->first - bound->sign_bytes, bound->type);
+	else if (clause->parameters != NIL)
+		value = parameter_value(
+			&values->params[linitial_int(clause->parameters) - 1],
+			bound->type);
 	if (isnan(value) || fabs(value) >= MAX_EXACT)
 		return false;
 	above = bound->step > 0 ? (floor(value / bound->step) + 1) * bound->step

@@ -175,7 +175,7 @@ strip(Node *node, Reader *reader)
 			list_make2(makeString(name_of(reader, table_of(reader, column))),
 					   llast(column->fields));
 	}
-	else if (IsA(node, ParamRef))
+	else if (IsA(node, ParamRef) && ((ParamRef *) node)->number > 0)
 	{
 		reader->clause->parameters = lappend_int(reader->clause->parameters,
 												 ((ParamRef *) node)->number);

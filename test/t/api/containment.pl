@@ -145,13 +145,17 @@ sub all_cases ()
 		'x = 9.5'                 => 'one',
 		q{EXECUTE town('c1', 9)}  => 'none',
 		q{EXECUTE town('c2', 5)}  => 'none',
-		q{EXECUTE town('c1', 5)}  => 'one');
+		q{EXECUTE town('c1', 5)}  => 'one',
+		'EXECUTE shifted(1, 50)'  => 'none',
+		'EXECUTE shifted(2, 50)'  => 'none',
+		'EXECUTE shifted(1, 40)'  => 'one');
 	return;
 }
 
 $session->sql(<<~'EOF');
 	SET plan_cache_mode = force_generic_plan;
 	PREPARE strip (float8, float8) AS SELECT n FROM t WHERE x BETWEEN $1 AND $2;
+	PREPARE shifted (int, int) AS SELECT n FROM t WHERE n + $1 > 3 AND n < $2;
 	PREPARE town (text, int) AS SELECT n FROM t WHERE city = $1 AND n < $2
 	EOF
 
