@@ -28,6 +28,9 @@
 /* Most columns that are priced are never loaded. */
 #define MAX_PRICING_ROWS 64
 
+/* Even a busy remote reads a block twice in this time. */
+#define MS_PER_BLOCK 2
+
 /* A slice of up to so many rows is its own sample's source. */
 #define MAX_SLICE_ROWS 100000
 
@@ -103,10 +106,16 @@ count_runs(const Sampling *sampling, List *candidates)
 					  BY_SAMPLE_RUN_ROWS);
 }
 
-/* As many blocks as rows are wanted, since a block may have just one. */
+/*
+ * As many blocks as rows are wanted, since a block may have just one, unless
+ * the remote's time-out allows fewer.
+ */
 static char *
-blocks_sql(const ByDescription *description, int nblocks)
+blocks_sql(const ByDescription *description, int nrows)
 {
+	int limit_ms = description->limits.statement_ms;
+	int nblocks = limit_ms > 0 ? Min(nrows, limit_ms / MS_PER_BLOCK) : nrows;
+
 	return psprintf(
 		" FROM %s r TABLESAMPLE SYSTEM(%g)REPEATABLE(0)",
 		description->foreign->remote_name,
