@@ -138,6 +138,7 @@ by_check_outcome_of_error(int sqlstate)
 
 	if (category == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION ||
 		category == ERRCODE_DATA_EXCEPTION ||
+		category == ERRCODE_FEATURE_NOT_SUPPORTED ||
 		category == ERRCODE_INVALID_SCHEMA_NAME)
 		return BY_CHECK_CHANGED;
 	return sqlstate == ERRCODE_QUERY_CANCELED ? BY_CHECK_TIMED_OUT

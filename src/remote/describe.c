@@ -212,6 +212,8 @@ read_traits(ByConnection *connection, ByDescription *description)
 	const PGresult *result = connection->result;
 	ByTraits *traits = &description->traits;
 	bool is_logged = is_true(result, TABLE_IS_LOGGED);
+	bool is_user_heap = is_true(result, TABLE_IS_USER_HEAP);
+	ByStorage storage;
 
 	read_settings(traits, result);
 	traits->fully_readable = is_true(result, TABLE_IS_READABLE);
@@ -221,11 +223,13 @@ read_traits(ByConnection *connection, ByDescription *description)
 	/* A view's tables and a role's column privileges are not in the stamp. */
 	if (traits->fully_readable && !description->is_view)
 		description->stamp = read_stamp(result);
+	storage = description->refusal == BY_CAUSE_NONE
+				  ? by_remote_storage(connection, description)
+				  : BY_STORAGE_UNKNOWN;
 	description->is_heap =
-		description->refusal == BY_CAUSE_NONE &&
-		by_remote_storage_is_known(description->server_version) &&
-		is_true(result, TABLE_IS_USER_HEAP) &&
-		by_remote_scans_itself(connection, description);
+		storage == BY_STORAGE_OWN && is_user_heap &&
+		by_remote_storage_is_known(description->server_version);
+	traits->delegated = storage == BY_STORAGE_DELEGATED;
 	traits->chunked = description->is_heap && traits->fully_readable;
 	traits->transactional =
 		description->is_heap && is_logged && !traits->computed;
@@ -527,7 +531,7 @@ by_remote_describe_for_load(ByConnection *connection,
 
 	initStringInfo(&sql);
 	appendStringInfoString(&sql, "SELECT");
-	by_sql_definition_hash(&sql, description->foreign);
+	by_sql_definition_hash(&sql, description->foreign, &description->traits);
 	appendStringInfoChar(&sql, 'd');
 
 	result = by_catalog_query(connection, description, sql.data);

@@ -34,6 +34,11 @@ enum
 	PIECE_HASH	 /* only if the rows are not counted */
 };
 
+/* The settings without which text could be misread here. */
+#define HAS_OUR_STYLES_SQL                                                               \
+	"current_setting('DateStyle')~'^ISO'AND current_setting('IntervalStyle')='postgres'" \
+	"AND current_setting('extra_float_digits')::int>0"
+
 /*
  * The rows are those that end in the piece.  The first of them may begin in an
  * earlier one.
@@ -51,6 +56,7 @@ struct ByFeed
 	ByConnection *connection;
 	ByRowFormat format;
 	int flags_per_row;
+	bool asks_styles; /* in the last field of each piece */
 	BufFile *file;
 	MemoryContext context;
 	MemoryContextCallback closer;
@@ -79,6 +85,20 @@ has_fixed_width(List *columns)
 	return true;
 }
 
+static bool
+has_text(List *columns)
+{
+	ListCell *cell;
+
+	foreach(cell, columns)
+	{
+		if (((const ByRemoteColumn *) lfirst(cell))->type.packing ==
+			BY_PACK_TEXT)
+			return true;
+	}
+	return false;
+}
+
 /* Where the width is fixed, as if no value had a code. */
 static double
 row_bytes(const ByRowFormat *format)
@@ -95,17 +115,43 @@ row_bytes(const ByRowFormat *format)
 	return bytes;
 }
 
+/* The target "h", from the columns of the table or of a subquery. */
+static char *
+row_hash_sql(List *columns, bool are_aliased)
+{
+	List *names = NIL;
+	StringInfoData sql;
+	ListCell *cell;
+
+	foreach(cell, columns)
+		names = lappend(names,
+						are_aliased
+							? by_pack_alias(foreach_current_index(cell))
+							: ((const ByRemoteColumn *) lfirst(cell))->name);
+	initStringInfo(&sql);
+	by_sql_content_hash(&sql, names);
+	appendStringInfo(&sql, "&%lld h", (long long) (BY_HASH_MODULUS - 1));
+	return sql.data;
+}
+
 /*
  * Each row as its values "v", its flags "f" and, if not counted, a hash "h".
- * The OFFSET has a view compute each column once.
+ * The OFFSET has a view compute each column once, but a delegated table must
+ * be hashed below it; see storage.c.
  */
 static char *
 packed_rows_sql(const ByFeedRequest *request, const ByRowFormat *format)
 {
-	char *columns =
-		psprintf("(%s%s OFFSET 0)r", by_pack_select_sql(request->columns),
-				 request->source);
+	bool hashes_in_scan =
+		!request->is_counted && request->description->traits.delegated;
+	char *targets = by_pack_select_sql(request->columns);
+	char *columns;
 	StringInfoData sql;
+
+	if (hashes_in_scan)
+		targets = psprintf("%s%c%s", targets, request->columns ? ',' : ' ',
+						   row_hash_sql(request->columns, false));
+	columns = psprintf("(%s%s OFFSET 0)r", targets, request->source);
 
 	initStringInfo(&sql);
 	appendStringInfoString(&sql, "(SELECT ");
@@ -114,15 +160,9 @@ packed_rows_sql(const ByFeedRequest *request, const ByRowFormat *format)
 	by_pack_flags_sql(&sql, request->columns);
 	appendStringInfoString(&sql, " f");
 	if (!request->is_counted)
-	{
-		List *aliases = NIL;
-
-		for (int i = 0; i < list_length(request->columns); i++)
-			aliases = lappend(aliases, by_pack_alias(i));
-		appendStringInfoChar(&sql, ',');
-		by_sql_content_hash(&sql, aliases);
-		appendStringInfo(&sql, "&%lld h", (long long) (BY_HASH_MODULUS - 1));
-	}
+		appendStringInfo(
+			&sql, ",%s",
+			hashes_in_scan ? "h" : row_hash_sql(request->columns, true));
 	appendStringInfo(&sql, " FROM%s OFFSET 0)s",
 					 by_pack_codes_sql(format, columns));
 	return sql.data;
@@ -156,6 +196,20 @@ integer_field(const PGresult *result, int row, int field)
 }
 
 static void
+expect_our_styles(const ByFeed *feed, const PGresult *result, int row)
+{
+	int field = PIECE_HASH + !feed->request.is_counted;
+	StringInfoData answer = by_binary_field(result, row, field);
+
+	if (pq_getmsgbyte(&answer) == 0)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg(
+				"remote table %s is read by a server whose DateStyle, IntervalStyle or extra_float_digits is not the default",
+				feed->request.description->foreign->remote_name));
+}
+
+static void
 store_piece(void *arg, const PGresult *result, int row)
 {
 	ByFeed *feed = arg;
@@ -166,6 +220,8 @@ store_piece(void *arg, const PGresult *result, int row)
 
 	by_connection_expect(feed->connection,
 						 nflags >= 0 && nflags <= PG_INT32_MAX);
+	if (feed->asks_styles)
+		expect_our_styles(feed, result, row);
 
 	/* A bit string begins with its length. */
 	if (flags.len > 0)
@@ -222,6 +278,12 @@ fetch_pieces(ByFeed *feed, int64 rows)
 		cursor.nfields++;
 		cursor.is_timed = true;
 	}
+	if (feed->asks_styles)
+	{
+		cursor.targets =
+			psprintf("%s," HAS_OUR_STYLES_SQL " s", cursor.targets);
+		cursor.nfields++;
+	}
 	cursor.source = by_sql_pieces(source, "vf", has_hash ? "h" : "", &shape);
 	feed->remote_ms = by_cursor_read(&cursor);
 }
@@ -248,6 +310,8 @@ by_feed_fetch(ByConnection *connection, const ByFeedRequest *request)
 		connection, request->description, request->columns, request->rows,
 		request->is_slice ? request->source : NULL);
 	feed->flags_per_row = by_pack_flags_per_row(request->columns);
+	feed->asks_styles =
+		request->description->traits.delegated && has_text(request->columns);
 	feed->context = CurrentMemoryContext;
 	feed->file = BufFileCreateTemp(true);
 	feed->closer = (MemoryContextCallback){close_file, feed};

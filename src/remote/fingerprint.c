@@ -19,6 +19,9 @@
 #include "remote/fingerprint.h"
 #include "shmem/ranges.h"
 
+#define ELAPSED_SQL                                                           \
+	"extract(epoch FROM clock_timestamp()-statement_timestamp())"
+
 char *
 by_sql_regclass(const ByForeignTable *foreign)
 {
@@ -93,21 +96,26 @@ by_sql_declarations(const ByForeignTable *foreign)
 
 /*
  * What a load looks at in the table and in each member.  A relation's OID
- * stands for its kind, and the heap, like no access method, adds nothing.
+ * stands for its kind, and the heap, like no access method, adds nothing.  The
+ * members of a delegated table come and go, and only their rows matter.
  *
  * The server's build is included, since an upgrade can change its collations,
  * and so are the settings that a hit imitates when it writes values as text.
  */
 void
-by_sql_definition_hash(StringInfo sql, const ByForeignTable *foreign)
+by_sql_definition_hash(StringInfo sql, const ByForeignTable *foreign,
+					   const ByTraits *traits)
 {
+	char *relation = by_sql_regclass(foreign);
+
 	appendStringInfo(
 		sql,
 		"(SELECT bit_xor(hashtextextended(concat((oid,relrowsecurity,relpersistence,attnum,attname,atttypid,atttypmod,attcollation),"
 		"version(),current_setting('bytea_output'),current_setting('lc_monetary'),nullif(nullif(relam,0),2)%s),0))"
-		"FROM pg_class LEFT JOIN pg_attribute ON attrelid=oid WHERE oid=ANY(%s))",
+		"FROM pg_class LEFT JOIN pg_attribute ON attrelid=oid WHERE oid=%s)",
 		by_sql_declarations(foreign),
-		by_sql_members(by_sql_regclass(foreign)));
+		traits->delegated ? relation
+						  : psprintf("ANY(%s)", by_sql_members(relation)));
 }
 
 /*
@@ -221,12 +229,12 @@ append_table_lock(StringInfo sql, const ByForeignTable *foreign,
 				  const ByCopy *copy, List *column_names)
 {
 	/* Reading a system column takes the privilege on the whole table. */
-	appendStringInfoString(sql, " WHERE NOT EXISTS(SELECT ");
+	appendStringInfoString(sql, "SELECT ");
 	if (copy->traits.chunked)
 		appendStringInfoString(sql, "ctid");
 	else
 		append_column_list(sql, column_names);
-	appendStringInfo(sql, " FROM %s r LIMIT 0)", foreign->remote_name);
+	appendStringInfo(sql, " FROM %s r LIMIT 0", foreign->remote_name);
 }
 
 /* Row security that has come since the load takes rows away, like a REVOKE. */
@@ -252,6 +260,29 @@ append_snapshot_test(StringInfo sql, const ByCopy *copy)
 					 (long long) copy->fingerprint.snapshot);
 }
 
+/* One that reads no row.  See storage.c for why it may be two statements. */
+static void
+append_brief_test(StringInfo sql, const ByForeignTable *foreign,
+				  const ByCopy *copy, const ByCheckScope *scope,
+				  ByCheckKind kind)
+{
+	if (copy->traits.delegated)
+	{
+		append_table_lock(sql, foreign, copy, scope->columns);
+		appendStringInfoChar(sql, ';');
+	}
+	if (kind == BY_TRY_ACCESS)
+		append_access_test(sql, foreign, copy);
+	else
+		append_snapshot_test(sql, copy);
+	if (!copy->traits.delegated)
+	{
+		appendStringInfoString(sql, " WHERE NOT EXISTS(");
+		append_table_lock(sql, foreign, copy, scope->columns);
+		appendStringInfoChar(sql, ')');
+	}
+}
+
 /* Would a load still treat the table as it did? */
 static void
 append_definition_test(StringInfo sql, const ByForeignTable *foreign,
@@ -259,7 +290,7 @@ append_definition_test(StringInfo sql, const ByForeignTable *foreign,
 {
 	const ByFingerprint *known = &copy->fingerprint;
 
-	by_sql_definition_hash(sql, foreign);
+	by_sql_definition_hash(sql, foreign, &copy->traits);
 	appendStringInfo(sql, "='%lld'", (long long) known->columns);
 	if (known->types != 0)
 	{
@@ -319,9 +350,7 @@ append_full_test(StringInfo sql, const ByForeignTable *foreign,
 	append_definition_test(sql, foreign, copy, scope->columns);
 	appendStringInfoString(sql, " THEN");
 	append_content_test(sql, foreign, copy, scope);
-	appendStringInfoString(
-		sql,
-		"ELSE'c'END,extract(epoch FROM clock_timestamp()-statement_timestamp())");
+	appendStringInfoString(sql, "ELSE'c'END," ELAPSED_SQL);
 	if (!copy->traits.transactional)
 	{
 		appendStringInfoChar(sql, ')');
@@ -332,7 +361,20 @@ append_full_test(StringInfo sql, const ByForeignTable *foreign,
 	appendStringInfoString(sql, "OFFSET 0)s(s)");
 }
 
-/* A query for one text value, which by_check_parse() reads. */
+/* The verdict and the seconds.  If the definition differs, an error. */
+static void
+append_delegated_test(StringInfo sql, const ByForeignTable *foreign,
+					  const ByCopy *copy, const ByCheckScope *scope)
+{
+	appendStringInfoString(sql, "SELECT CASE WHEN");
+	append_definition_test(sql, foreign, copy, scope->columns);
+	appendStringInfoString(
+		sql, " THEN'0'ELSE'the table was altered'END::oid;SELECT concat(");
+	append_content_test(sql, foreign, copy, scope);
+	appendStringInfoString(sql, "," ELAPSED_SQL ")");
+}
+
+/* Statements, of which the last gives a text for by_check_parse(). */
 char *
 by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
 			 const ByCheckScope *scope, ByCheckKind kind)
@@ -340,16 +382,12 @@ by_check_sql(const ByForeignTable *foreign, const ByCopy *copy,
 	StringInfoData sql;
 
 	initStringInfo(&sql);
-	if (kind == BY_TRY_CONTENT || kind == BY_TRY_FULL_SCAN)
-	{
-		append_full_test(&sql, foreign, copy, scope, kind == BY_TRY_CONTENT);
-		return sql.data;
-	}
-	if (kind == BY_TRY_ACCESS)
-		append_access_test(&sql, foreign, copy);
+	if (kind == BY_TRY_ACCESS || kind == BY_TRY_SNAPSHOT)
+		append_brief_test(&sql, foreign, copy, scope, kind);
+	else if (copy->traits.delegated)
+		append_delegated_test(&sql, foreign, copy, scope);
 	else
-		append_snapshot_test(&sql, copy);
-	append_table_lock(&sql, foreign, copy, scope->columns);
+		append_full_test(&sql, foreign, copy, scope, kind == BY_TRY_CONTENT);
 	return sql.data;
 }
 

@@ -38,7 +38,8 @@ extern char *by_sql_members(const char *relations);
 extern char *by_sql_names(List *names);
 extern const char *by_sql_declarations(const ByForeignTable *foreign);
 extern void by_sql_definition_hash(StringInfo sql,
-								   const ByForeignTable *foreign);
+								   const ByForeignTable *foreign,
+								   const ByTraits *traits);
 extern void by_sql_types_hash(StringInfo sql, const ByForeignTable *foreign,
 							  const char *names);
 extern char *by_member_layouts_sql(const ByForeignTable *foreign);

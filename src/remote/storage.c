@@ -7,6 +7,15 @@
  * take the rows from elsewhere.  Their positions then mean nothing, and they
  * can change without a commit on that server.  Only the plan shows this.
  *
+ * Such an extension may hand parts of a statement to other servers, so the SQL
+ * for a delegated table keeps to three rules:
+ *
+ *	- A statement that reads the table reads no catalog.  The others have
+ *	  catalogs of their own, and recursion cannot be divided among them.
+ *	- A row is hashed by the query level that scans it.  Its text depends on
+ *	  settings, and those of our session do not reach the others.
+ *	- For the same reason, a fetch of text asks under which it was written.
+ *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
@@ -20,10 +29,8 @@ static const char *const own_scans[] = {
 	"Bitmap Index Scan "};
 
 static bool
-is_other_scan(const char *line)
+is_other_scan(const char *node)
 {
-	const char *node = line + strspn(line, " ->");
-
 	for (int i = 0; i < (int) lengthof(own_scans); i++)
 	{
 		if (strncmp(node, own_scans[i], strlen(own_scans[i])) == 0)
@@ -33,9 +40,8 @@ is_other_scan(const char *line)
 }
 
 /* A doubt costs no more than checks by content. */
-bool
-by_remote_scans_itself(ByConnection *connection,
-					   const ByDescription *description)
+ByStorage
+by_remote_storage(ByConnection *connection, const ByDescription *description)
 {
 	const ByForeignTable *foreign = description->foreign;
 	const PGresult *plan = by_connection_query(
@@ -47,15 +53,18 @@ by_remote_scans_itself(ByConnection *connection,
 
 	/* A parent may have no scan of its own, and a policy may rule it out. */
 	bool reads_table = description->members || description->traits.computed;
+	bool has_other_scan = false;
 
 	by_connection_expect(connection, PQnfields(plan) == 1);
 	for (int row = 0; row < PQntuples(plan); row++)
 	{
 		const char *line = PQgetvalue(plan, row, 0);
 
-		if (is_other_scan(line))
-			return false;
+		if (strstr(line, "Custom Scan (") != NULL)
+			return BY_STORAGE_DELEGATED;
+		has_other_scan |= is_other_scan(line + strspn(line, " ->"));
 		reads_table |= strstr(line, target) != NULL;
 	}
-	return reads_table;
+	return reads_table && !has_other_scan ? BY_STORAGE_OWN
+										  : BY_STORAGE_UNKNOWN;
 }

@@ -10,7 +10,14 @@
 
 #include "remote/description.h"
 
-extern bool by_remote_scans_itself(ByConnection *connection,
+typedef enum ByStorage
+{
+	BY_STORAGE_OWN,		  /* the remote reads it with its own scans */
+	BY_STORAGE_DELEGATED, /* an extension reads some of it */
+	BY_STORAGE_UNKNOWN
+} ByStorage;
+
+extern ByStorage by_remote_storage(ByConnection *connection,
 								   const ByDescription *description);
 
 #endif /* BY_REMOTE_STORAGE_H */

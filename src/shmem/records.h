@@ -54,6 +54,7 @@ typedef struct ByTraits
 {
 	bool chunked;		 /* its rows have a ctid and xmin that we may read */
 	bool computed;		 /* a view, or under row security */
+	bool delegated;		 /* an extension there plans its scans */
 	bool transactional;	 /* changes only when something commits */
 	bool fully_readable; /* has SELECT on the table, not just on columns */
 

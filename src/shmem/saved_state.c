@@ -192,6 +192,7 @@ transfer_traits(Stream *stream, ByTraits *traits)
 	END_OF_VERSION_1();
 	TRANSFER(traits->listed);
 	TRANSFER(traits->extensions);
+	TRANSFER(traits->delegated);
 }
 
 static void

@@ -4,82 +4,80 @@
  *	  Plans a table's scans itself, as a sharding extension does.
  *
  * The catalog goes on showing an ordinary heap.  Its rows are the numbers
- * from 1 up, in each of its columns, which must be integers.  Both settings
- * change on a reload, and so without a commit:
+ * from 1 up, in each of its columns, whose types must be able to read them.
+ * Like such extensions, this one refuses system columns, recursion and
+ * grouping sets, and has "nodes" whose settings are not the session's.
+ *
+ * The settings change on a reload, and so without a commit:
  *
  * 	elsewhere.table_name	the table, in any schema
  * 	elsewhere.row_count		how many rows it has
+ * 	elsewhere.date_style	if set, a node runs whole statements, in this style
  *
  *-------------------------------------------------------------------------
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "catalog/pg_type.h"
 #include "executor/executor.h"
+#include "funcapi.h"
 #include "nodes/extensible.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/planner.h"
 #include "optimizer/restrictinfo.h"
+#include "utils/fmgroids.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
-#include "utils/rel.h"
 
 PG_MODULE_MAGIC;
-
-#define ROWS_PER_BLOCK 200
 
 typedef struct ElsewhereState
 {
 	CustomScanState scan;
-	TupleTableSlot *slot; /* unlike the node's own, it has system columns */
-	int next_row;
+	AttInMetadata *inputs;
+	int rows_read;
 } ElsewhereState;
+
+typedef struct Statement
+{
+	bool reads_table;
+	bool is_indivisible;
+} Statement;
 
 static char *table_name;
 static int row_count;
+static char *date_style;
 static set_rel_pathlist_hook_type next_pathlist_hook;
+static planner_hook_type next_planner_hook;
 
 PGDLLEXPORT void _PG_init(void);
 
 static void
 begin_scan(CustomScanState *node, EState *estate, int eflags)
 {
-	((ElsewhereState *) node)->slot = ExecInitExtraTupleSlot(
-		estate, RelationGetDescr(node->ss.ss_currentRelation),
-		&TTSOpsHeapTuple);
-}
-
-/* It has a position and a version, as a row of a shard would. */
-static HeapTuple
-make_row(TupleDesc desc, int number)
-{
-	Datum values[MaxHeapAttributeNumber];
-	bool nulls[MaxHeapAttributeNumber] = {0};
-	HeapTuple tuple;
-
-	for (int i = 0; i < desc->natts; i++)
-		values[i] = Int32GetDatum(number + 1);
-	tuple = heap_form_tuple(desc, values, nulls);
-	ItemPointerSet(&tuple->t_self, number / ROWS_PER_BLOCK,
-				   number % ROWS_PER_BLOCK + 1);
-	HeapTupleHeaderSetXmin(tuple->t_data, FrozenTransactionId);
-	return tuple;
+	((ElsewhereState *) node)->inputs = TupleDescGetAttInMetadata(
+		node->ss.ss_ScanTupleSlot->tts_tupleDescriptor);
 }
 
 static TupleTableSlot *
 next_row(ScanState *node)
 {
 	ElsewhereState *state = (ElsewhereState *) node;
-	TupleTableSlot *slot = state->slot;
+	TupleTableSlot *slot = node->ss_ScanTupleSlot;
+	char *values[MaxHeapAttributeNumber];
+	char *number;
 
-	if (state->next_row >= row_count)
+	if (state->rows_read >= row_count)
 		return ExecClearTuple(slot);
-	ExecStoreHeapTuple(make_row(slot->tts_tupleDescriptor, state->next_row++),
-					   slot, true);
-	slot->tts_tableOid = RelationGetRelid(node->ss_currentRelation);
-
-	/* Expressions were compiled for a virtual slot. */
-	slot_getallattrs(slot);
+	number = psprintf("%d", ++state->rows_read);
+	for (int i = 0; i < slot->tts_tupleDescriptor->natts; i++)
+		values[i] = number;
+	ExecForceStoreHeapTuple(BuildTupleFromCStrings(state->inputs, values),
+							slot, true);
 	return slot;
 }
 
@@ -98,7 +96,7 @@ exec_scan(CustomScanState *node)
 static void
 rewind_scan(CustomScanState *node)
 {
-	((ElsewhereState *) node)->next_row = 0;
+	((ElsewhereState *) node)->rows_read = 0;
 }
 
 static const CustomExecMethods exec_methods = {.CustomName = "Elsewhere",
@@ -135,6 +133,13 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist,
 
 static const CustomPathMethods path_methods = {"Elsewhere", plan_path};
 
+static bool
+is_elsewhere(const RangeTblEntry *rte)
+{
+	return rte->rtekind == RTE_RELATION &&
+		   strcmp(get_rel_name(rte->relid), table_name) == 0;
+}
+
 static void
 replace_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
 			  RangeTblEntry *rte)
@@ -143,9 +148,14 @@ replace_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
 
 	if (next_pathlist_hook)
 		next_pathlist_hook(root, rel, rti, rte);
-	if (rte->rtekind != RTE_RELATION || rte->inh ||
-		strcmp(get_rel_name(rte->relid), table_name) != 0)
+	if (rte->inh || !is_elsewhere(rte))
 		return;
+	for (int attnum = rel->min_attr; attnum < 0; attnum++)
+	{
+		if (rel->attr_needed[attnum - rel->min_attr] != NULL)
+			ereport(ERROR, errcode(ERRCODE_INVALID_COLUMN_REFERENCE),
+					errmsg("rows that are elsewhere have no system columns"));
+	}
 
 	path = makeNode(CustomPath);
 	path->path.pathtype = T_CustomScan;
@@ -157,6 +167,72 @@ replace_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
 	add_path(rel, &path->path);
 }
 
+/* A subquery with a limit or an offset is finished before it is read. */
+static bool
+runs_on_nodes(const Query *query)
+{
+	ListCell *cell;
+
+	foreach(cell, query->rtable)
+	{
+		const RangeTblEntry *rte = lfirst(cell);
+
+		if (is_elsewhere(rte) ||
+			(rte->rtekind == RTE_SUBQUERY && !rte->subquery->limitCount &&
+			 !rte->subquery->limitOffset && runs_on_nodes(rte->subquery)))
+			return true;
+	}
+	return false;
+}
+
+/* As if a node had another time zone, it writes a row as other text. */
+static Node *
+write_as_node(Node *node, void *context)
+{
+	if (node && IsA(node, CoerceViaIO) &&
+		IsA(((CoerceViaIO *) node)->arg, RowExpr))
+		return (Node *) makeFuncExpr(
+			F_TEXTCAT, TEXTOID, list_make2(node, copyObject(node)),
+			exprCollation(node), exprCollation(node), COERCE_EXPLICIT_CALL);
+	return expression_tree_mutator(node, write_as_node, context);
+}
+
+static bool
+divide(Node *node, void *context)
+{
+	Statement *statement = context;
+	Query *query = (Query *) node;
+
+	if (node == NULL || !IsA(node, Query))
+		return expression_tree_walker(node, divide, context);
+	statement->is_indivisible |= query->hasRecursive || query->groupingSets;
+	if (runs_on_nodes(query))
+	{
+		statement->reads_table = true;
+		query->targetList =
+			(List *) write_as_node((Node *) query->targetList, NULL);
+	}
+	return query_tree_walker(query, divide, context, 0);
+}
+
+static PlannedStmt *
+plan_statement(Query *query, const char *text, int options,
+			   ParamListInfo values)
+{
+	Statement statement = {0};
+
+	(void) divide((Node *) query, &statement);
+	if (statement.reads_table && statement.is_indivisible)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("this statement cannot be divided among the nodes"));
+	if (statement.reads_table && date_style[0] != '\0')
+		(void) set_config_option("DateStyle", date_style, PGC_USERSET,
+								 PGC_S_SESSION, GUC_ACTION_LOCAL, true, 0,
+								 false);
+	return (next_planner_hook ? next_planner_hook : standard_planner)(
+		query, text, options, values);
+}
+
 void
 _PG_init(void)
 {
@@ -166,6 +242,11 @@ _PG_init(void)
 	DefineCustomIntVariable("elsewhere.row_count", "How many rows it has.",
 							NULL, &row_count, 0, 0, INT_MAX, PGC_SIGHUP, 0,
 							NULL, NULL, NULL);
+	DefineCustomStringVariable("elsewhere.date_style", "The nodes' DateStyle.",
+							   NULL, &date_style, "", PGC_SIGHUP, 0, NULL,
+							   NULL, NULL);
+	next_planner_hook = planner_hook;
+	planner_hook = plan_statement;
 	next_pathlist_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = replace_paths;
 }
