@@ -4,6 +4,7 @@
  *	  Gives codecs to columns, from a few of their rows.
  *
  * The rows are fetched plainly, in runs of neighbours from all over the table.
+ * One that has no blocks to choose from is sampled in its first rows.
  * A view gets no codecs, since a sample might take as long as its load.
  *
  *-------------------------------------------------------------------------
@@ -31,8 +32,11 @@
 /* Even a busy remote reads a block twice in this time. */
 #define MS_PER_BLOCK 2
 
-/* A slice of up to so many rows is its own sample's source. */
-#define MAX_SLICE_ROWS 100000
+/* Likewise, it reads this many rows in a millisecond. */
+#define ROWS_PER_MS 20
+
+/* So many rows may be read for a sample, where no blocks are chosen. */
+#define MAX_SOURCE_ROWS 100000
 
 /* Longer values seldom recur, and would make the sample dear. */
 #define MAX_WIDTH 64
@@ -123,6 +127,15 @@ blocks_sql(const ByDescription *description, int nrows)
 			100.0));
 }
 
+static double
+count_first_rows(const Sampling *sampling)
+{
+	int limit_ms = sampling->description->limits.statement_ms;
+	double rows = Min(sampling->rows, MAX_SOURCE_ROWS);
+
+	return limit_ms > 0 ? Min(rows, (double) limit_ms * ROWS_PER_MS) : rows;
+}
+
 /* Evenly spaced runs of the source's rows. */
 static char *
 runs_sql(const Sampling *sampling, List *candidates)
@@ -132,7 +145,16 @@ runs_sql(const Sampling *sampling, List *candidates)
 	const char *source = sampling->slice;
 	char *spacing = psprintf("%.0f", sampling->rows / nruns);
 
-	if (source == NULL)
+	if (source == NULL && !sampling->description->is_heap)
+	{
+		double first_rows = count_first_rows(sampling);
+
+		source =
+			psprintf(" FROM %s r LIMIT %.0f",
+					 sampling->description->foreign->remote_name, first_rows);
+		spacing = psprintf("%.0f", ceil(first_rows / nruns));
+	}
+	else if (source == NULL)
 	{
 		source = blocks_sql(sampling->description, nrows);
 		spacing = psprintf("(SELECT count(*)/%d+1%s)", nruns, source);
@@ -217,7 +239,7 @@ choose_format(const Sampling *sampling)
 								 may_look_back(sampling->columns)};
 	ListCell *cell;
 
-	if (!sampling->description->is_heap || sampling->rows < MIN_ROWS ||
+	if (sampling->description->is_view || sampling->rows < MIN_ROWS ||
 		candidates == NIL)
 		return format;
 
@@ -251,5 +273,5 @@ by_format_for_load(ByConnection *connection, const ByDescription *description,
 {
 	return choose_format(&(Sampling){connection, description, columns,
 									 (double) rows, MAX_SAMPLE_ROWS,
-									 rows <= MAX_SLICE_ROWS ? slice : NULL});
+									 rows <= MAX_SOURCE_ROWS ? slice : NULL});
 }

@@ -93,7 +93,8 @@ $pair->import_tables('wide');
 
 subtest 'by columns' => sub {
 	start_over('wide', 20_000);
-	$local->sql(q{SELECT bypass_yield.load('wide', '{id,x}')});
+	cmp_ok($local->bytes(q{SELECT bypass_yield.load('wide', '{id,x}')}),
+		'<', 20_000 * 4, 'a load has codecs');
 	$local->hit_ok('SELECT sum(id), max(x) FROM wide');
 	$local->refused_ok('SELECT note FROM wide WHERE id = 1', 'not cached');
 	load($pair, 'wide');
