@@ -37,8 +37,7 @@ COMMENT ON FUNCTION bypass_yield_internal.report_containment IS
 
 -- A lane for each of the most used tables, columns or slices.  The recorded
 -- scans are cut into 160 periods, and a period is marked where it read that.
-ALTER FUNCTION bypass_yield_internal.report_locality RENAME TO old_locality;
-CREATE FUNCTION bypass_yield_internal.report_locality(kind text) RETURNS text
+CREATE FUNCTION bypass_yield_internal.report_lanes(kind text) RETURNS text
 RETURN (
 	WITH reads AS MATERIALIZED (
 		SELECT dense_rank() OVER (ORDER BY request) AS scan, hit,
@@ -77,8 +76,11 @@ RETURN (
 		|| bypass_yield_internal.html_key('bypass', 'mostly bypasses'))
 	FROM lanes, extent
 	GROUP BY x, scans);
-COMMENT ON FUNCTION bypass_yield_internal.report_locality IS
+COMMENT ON FUNCTION bypass_yield_internal.report_lanes IS
 'for report(): a plot of which tables, columns or slices each scan read';
+
+CREATE OR REPLACE FUNCTION bypass_yield_internal.report_locality(by_column boolean) RETURNS text
+RETURN bypass_yield_internal.report_lanes(CASE WHEN by_column THEN 'Column' ELSE 'Table' END);
 
 CREATE FUNCTION bypass_yield_internal.html_list(items text[], noun text, most integer, separator_html text)
 RETURNS text
@@ -147,10 +149,10 @@ RETURN (
 			bypass_yield_internal.report_containment(), 'The trace is empty.'),
 		bypass_yield_internal.html_section('Table locality',
 			'When each of the most used tables was read.',
-			bypass_yield_internal.report_locality('Table'), 'The trace is empty.'),
+			bypass_yield_internal.report_locality(false), 'The trace is empty.'),
 		bypass_yield_internal.html_section('Column locality',
 			'When each of the most used columns was read.',
-			bypass_yield_internal.report_locality('Column'), 'The trace has no columns.'),
+			bypass_yield_internal.report_locality(true), 'The trace has no columns.'),
 		CASE WHEN sliced IS NOT NULL THEN bypass_yield_internal.html_section('Slice locality',
 			'When each of the most used slices was read.', sliced, NULL) END,
 		bypass_yield_internal.html_section('What is cached',
@@ -162,8 +164,7 @@ RETURN (
 	FROM (SELECT array_agg((policy, cache_size, total_bytes, recommended, saved_ms, hint)
 			::bypass_yield_internal.report_prediction)
 		FROM bypass_yield.advise()) AS a (advice),
-		bypass_yield_internal.report_locality('Slice') AS sliced);
+		bypass_yield_internal.report_lanes('Slice') AS sliced);
 
 DROP FUNCTION bypass_yield.old_advise;
-DROP FUNCTION bypass_yield_internal.old_locality;
 
