@@ -23,11 +23,13 @@
 #define MIN_ROWS 1000
 
 /* Within these, a sample has the square root of the rows. */
+#define MIN_SAMPLE_ROWS 32
 #define MAX_SAMPLE_ROWS 1024
 #define MAX_SAMPLE_BYTES (256 * 1024.0)
 
 /* Most columns that are priced are never loaded. */
 #define MAX_PRICING_ROWS 64
+#define MAX_PRICING_BYTES 1536.0
 
 /* Even a busy remote reads a block twice in this time. */
 #define MS_PER_BLOCK 2
@@ -51,6 +53,7 @@ typedef struct Sampling
 	List *columns;
 	double rows; /* that are to be sent */
 	int max_sample_rows;
+	double max_sample_bytes;
 	const char *slice; /* from " FROM" on; NULL to sample the table */
 } Sampling;
 
@@ -106,8 +109,8 @@ count_runs(const Sampling *sampling, List *candidates)
 
 		row_bytes += Max(column->wire_width, column->type.packed_width);
 	}
-	return (int) ceil(Min(rows, MAX_SAMPLE_BYTES / row_bytes) /
-					  BY_SAMPLE_RUN_ROWS);
+	rows = Min(rows, sampling->max_sample_bytes / row_bytes);
+	return (int) ceil(Max(rows, MIN_SAMPLE_ROWS) / BY_SAMPLE_RUN_ROWS);
 }
 
 /*
@@ -262,8 +265,8 @@ ByRowFormat
 by_format_for_price(ByConnection *connection, const ByDescription *description,
 					List *columns, double rows)
 {
-	return choose_format(
-		&(Sampling){connection, description, columns, rows, MAX_PRICING_ROWS});
+	return choose_format(&(Sampling){connection, description, columns, rows,
+									 MAX_PRICING_ROWS, MAX_PRICING_BYTES});
 }
 
 /* "slice" selects the rows, from " FROM" on, if they are quickly found. */
@@ -271,7 +274,7 @@ ByRowFormat
 by_format_for_load(ByConnection *connection, const ByDescription *description,
 				   List *columns, int64 rows, const char *slice)
 {
-	return choose_format(&(Sampling){connection, description, columns,
-									 (double) rows, MAX_SAMPLE_ROWS,
-									 rows <= MAX_SOURCE_ROWS ? slice : NULL});
+	return choose_format(&(Sampling){
+		connection, description, columns, (double) rows, MAX_SAMPLE_ROWS,
+		MAX_SAMPLE_BYTES, rows <= MAX_SOURCE_ROWS ? slice : NULL});
 }
