@@ -26,6 +26,7 @@
 #include "executor/proof.h"
 #include "executor/shipment.h"
 #include "remote/connection.h"
+#include "remote/storage.h"
 #include "shmem/hints.h"
 #include "shmem/journal.h"
 #include "statement/spelling.h"
@@ -109,7 +110,7 @@ double
 by_shipment_estimate(const ByPartRun *run, const char *sql)
 {
 	ByReply *reply =
-		by_link_attempt(idle_connection(run), psprintf("EXPLAIN %s", sql));
+		by_link_attempt(idle_connection(run), by_explain_sql("", sql));
 	const char *line =
 		PQntuples(reply->last) > 0 ? PQgetvalue(reply->last, 0, 0) : "";
 	const char *rows =

@@ -39,23 +39,28 @@ is_other_scan(const char *node)
 	return strstr(node, " Scan") != NULL;
 }
 
-/* A doubt costs no more than checks by content. */
-ByStorage
-by_remote_storage(ByConnection *connection, const ByDescription *description)
+/*
+ * Statements that give a query's plan.  An extension may change settings for
+ * an EXPLAIN, under which the rest of the transaction would fail.
+ */
+char *
+by_explain_sql(const char *options, const char *query)
 {
-	const ByForeignTable *foreign = description->foreign;
-	const PGresult *plan = by_connection_query(
-		connection,
-		psprintf("EXPLAIN(COSTS OFF)SELECT FROM %s r", foreign->remote_name),
-		false);
-	char *target =
-		psprintf(" on %s r", quote_identifier(foreign->remote_table));
+	return psprintf("SAVEPOINT e;EXPLAIN%s %s;ROLLBACK TO e;RELEASE e",
+					options, query);
+}
+
+/* A doubt costs no more than checks by content. */
+static ByStorage
+read_plan(const PGresult *plan, const ByDescription *description)
+{
+	char *target = psprintf(
+		" on %s r", quote_identifier(description->foreign->remote_table));
 
 	/* A parent may have no scan of its own, and a policy may rule it out. */
 	bool reads_table = description->members || description->traits.computed;
 	bool has_other_scan = false;
 
-	by_connection_expect(connection, PQnfields(plan) == 1);
 	for (int row = 0; row < PQntuples(plan); row++)
 	{
 		const char *line = PQgetvalue(plan, row, 0);
@@ -67,4 +72,23 @@ by_remote_storage(ByConnection *connection, const ByDescription *description)
 	}
 	return reads_table && !has_other_scan ? BY_STORAGE_OWN
 										  : BY_STORAGE_UNKNOWN;
+}
+
+ByStorage
+by_remote_storage(ByConnection *connection, const ByDescription *description)
+{
+	ByStorage storage = BY_STORAGE_UNKNOWN;
+	const PGresult *result;
+
+	by_connection_send(
+		connection,
+		by_explain_sql(
+			"(COSTS OFF)",
+			psprintf("SELECT FROM %s r", description->foreign->remote_name)));
+	while ((result = by_connection_next_result(connection)) != NULL)
+	{
+		if (PQnfields(result) == 1)
+			storage = read_plan(result, description);
+	}
+	return storage;
 }

@@ -17,6 +17,7 @@ typedef enum ByStorage
 	BY_STORAGE_UNKNOWN
 } ByStorage;
 
+extern char *by_explain_sql(const char *options, const char *query);
 extern ByStorage by_remote_storage(ByConnection *connection,
 								   const ByDescription *description);
 

@@ -6,7 +6,8 @@
  * The catalog goes on showing an ordinary heap.  Its rows are the numbers
  * from 1 up, in each of its columns, whose types must be able to read them.
  * Like such extensions, this one refuses system columns, recursion and
- * grouping sets, and has "nodes" whose settings are not the session's.
+ * grouping sets, and has "nodes" whose settings are not the session's.  An
+ * EXPLAIN leaves a setting under which its transaction cannot read the table.
  *
  * The settings change on a reload, and so without a commit:
  *
@@ -51,6 +52,7 @@ typedef struct Statement
 static char *table_name;
 static int row_count;
 static char *date_style;
+static bool was_explained;
 static set_rel_pathlist_hook_type next_pathlist_hook;
 static planner_hook_type next_planner_hook;
 
@@ -59,6 +61,12 @@ PGDLLEXPORT void _PG_init(void);
 static void
 begin_scan(CustomScanState *node, EState *estate, int eflags)
 {
+	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+		(void) set_config_option("elsewhere.was_explained", "on", PGC_USERSET,
+								 PGC_S_SESSION, GUC_ACTION_LOCAL, true, 0,
+								 false);
+	else if (was_explained)
+		elog(ERROR, "cannot read a table that this transaction has explained");
 	((ElsewhereState *) node)->inputs = TupleDescGetAttInMetadata(
 		node->ss.ss_ScanTupleSlot->tts_tupleDescriptor);
 }
@@ -245,6 +253,9 @@ _PG_init(void)
 	DefineCustomStringVariable("elsewhere.date_style", "The nodes' DateStyle.",
 							   NULL, &date_style, "", PGC_SIGHUP, 0, NULL,
 							   NULL, NULL);
+	DefineCustomBoolVariable("elsewhere.was_explained", "Set by EXPLAIN.",
+							 NULL, &was_explained, false, PGC_USERSET, 0, NULL,
+							 NULL, NULL);
 	next_planner_hook = planner_hook;
 	planner_hook = plan_statement;
 	next_pathlist_hook = set_rel_pathlist_hook;

@@ -2,7 +2,8 @@
 
 use v5.36;
 
-use Cwd qw(abs_path);
+use Cwd                     qw(abs_path);
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 use BypassYield::Copies qw(cache_tables load patient_pair);
@@ -147,6 +148,17 @@ subtest 'a refused part falls back' => sub {
 	$local->falls_back_ok($_, '0A000')
 	  for 'SELECT id, count(*) FROM wide GROUP BY ROLLUP (id)',
 	  'WITH RECURSIVE r(n) AS (SELECT 1 UNION SELECT id + 1 FROM r, wide WHERE id = n) TABLE r';
+};
+
+subtest 'asking for an estimate spoils nothing' => sub {
+	start_over('wide', 5000);
+	$local->sql(
+		'CREATE TABLE keys AS SELECT generate_series(1, 3000) AS id; ANALYZE keys');
+	my $offset = -s $pair->remote_node->logfile;
+
+	$local->same_ok('SELECT sum(x) FROM wide JOIN keys USING (id)');
+	like(slurp_file($pair->remote_node->logfile, $offset),
+		qr/EXPLAIN SELECT/, 'and one was asked for');
 };
 
 subtest 'text in another style is not loaded' => sub {
