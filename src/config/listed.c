@@ -4,8 +4,8 @@
  *	  The extensions in a server's option "extensions".
  *
  * By listing one, the server's owner says that its immutable functions give
- *the same results on both sides.  We believe that where the versions are
- *equal.
+ * the same results on both sides.  We believe that where the versions are
+ * equal.
  *
  *-------------------------------------------------------------------------
  */

@@ -7,8 +7,7 @@
  * projection apply unchanged.  It can still turn into a bypass: when a check
  * or a wait fails, when its parameters lead it out of the cached slices, or
  * when the transaction writes to the server before the scan starts or
- * restarts, as under an open cursor.  It then starts the ForeignScan after
- *all.
+ * restarts, as under an open cursor.  The ForeignScan then starts after all.
  *
  *-------------------------------------------------------------------------
  */

@@ -5,7 +5,7 @@
  *
  * A column whose declared type the remote is shown to share is stored as that
  * type, if the type is inert.  Otherwise it stays text, which a hit converts
- *as its own user.  Any other type that is not built in is only handed on.
+ * as its own user.  Any other type that is not built in is only handed on.
  *
  *-------------------------------------------------------------------------
  */

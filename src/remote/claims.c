@@ -3,10 +3,10 @@
  * claims.c
  *	  What the remote has to say if its types and extensions are as ours.
  *
- * A claim is a remote expression, and the text that it must have.  They follow
- * the structure of the local type, and so are short enough to go along with
- *each statement.  One that makes no sense of the remote type raises an error
- *there.
+ * A claim is a remote expression, and the text that it must have.  They
+ * follow the structure of the local type, and so are short enough to go along
+ * with each statement.  One that makes no sense of the remote type raises an
+ * error there.
  *
  *-------------------------------------------------------------------------
  */

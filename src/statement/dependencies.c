@@ -169,5 +169,5 @@ shows_row_order(Node *node, void *query)
 bool
 by_depends_on_row_order(Query *query)
 {
-	return shows_row_order((Node *) query, NULL);
+	return shows_row_order((Node *) query, query);
 }

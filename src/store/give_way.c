@@ -4,7 +4,7 @@
  *	  Keeps a copy from standing in the way of a DROP.
  *
  * Dropping a type, a collation or an extension takes the columns and indexes
- *of the copies with it, without CASCADE and without a word.
+ * of the copies with it, without CASCADE and without a word.
  *
  *-------------------------------------------------------------------------
  */

@@ -4,12 +4,12 @@
  *	  Decides what an index of a copy may run.
  *
  * Its definition comes from the remote server, and is built here as a
- *superuser. So it may run only built-in code, and the C code of shared
- *extensions.
+ * superuser.  So it may run only built-in code, and the C code of shared
+ * extensions.
  *
  * Parse analysis runs the input functions of literals, whose types are
- *therefore settled before it.  Everything else is judged after it, by OID,
- *when no name can come to mean something else.
+ * therefore settled before it.  Everything else is judged after it, by OID,
+ * when no name can come to mean something else.
  *
  *-------------------------------------------------------------------------
  */

@@ -127,6 +127,20 @@ subtest 'a consumer that stops early' => sub {
 	}
 };
 
+subtest 'a subquery whose result shows the order of its rows' => sub {
+	my $rows = q{FROM t WHERE md5(s) LIKE 'aa%'};
+	my $sum  = 'SELECT sum(DISTINCT n) FROM (SELECT %s) x(n)';
+
+	is(rows_scanned(sprintf $sum, "max(id) $rows"),
+		0, 'any other has workers');
+	for my $sql (map { sprintf $sum, $_ } "hashtext(string_agg(s, '')) $rows",
+		"id * row_number() OVER () $rows")
+	{
+		$local->hit_ok($sql);
+		is(rows_scanned($sql), $ROWS, 'has none');
+	}
+};
+
 subtest q{the session's planner settings} => sub {
 	my $lookup = 'SELECT s FROM t WHERE id = 7';
 

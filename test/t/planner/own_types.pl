@@ -40,6 +40,8 @@ on_both(<<~'EOF');
 	CREATE TYPE pair AS (m mood, gone int, n even, s text);
 	ALTER TYPE pair DROP ATTRIBUTE gone;
 	CREATE TYPE nest AS (p pair, at timestamptz);
+	CREATE DOMAIN moods AS mood[] CHECK (cardinality(VALUE) = 2);
+	CREATE DOMAIN couple AS pair CHECK ((VALUE).n < 9);
 	CREATE TYPE moodrange AS RANGE (subtype = mood);
 	CREATE TYPE floatrange AS RANGE (subtype = float8, subtype_diff = float8mi);
 	EOF
@@ -51,6 +53,7 @@ $remote->sql(<<~'EOF');
 	SELECT n AS id, m, (enum_range(NULL::"Odd one"."it's"))[n % 5] AS o, (n % 9 * 2)::small_even AS e,
 		('c' || n % 4)::code AS c, (date '2024-03-08' + n % 4)::day AS d, nullif(m, 'sad')::temper AS tm,
 		ARRAY[m, 'ok'] AS ms, ARRAY[2, n % 3 * 2]::even[] AS es, p, ROW(p, NULL)::nest AS ne,
+		ARRAY['sad', m]::moods AS dm, p::couple AS dp,
 		moodrange('sad', m, '[]') AS mr, floatrange(n % 5, 7.5) AS fr, floatmultirange(floatrange(n % 3, 4)) AS fm
 	FROM generate_series(1, 60) n, LATERAL (SELECT (enum_range(NULL::mood))[n % 4]) x(m),
 		LATERAL (SELECT CASE WHEN n % 7 > 0 THEN ROW(m, n % 2 * 2, nullif('s' || n % 3, 's0'))::pair END) y(p);
@@ -94,6 +97,7 @@ my @FORMS = (
 	[ q{SELECT id FROM t WHERE (p).m = 'ok' AND ((ne).p).n = 2}, '\.m' ],
 	[ q{SELECT id FROM t WHERE p > ROW('ok', 0, 's1')::pair}, 'public.pair' ],
 	[ 'SELECT count(*) FILTER (WHERE p IS NULL), count(*) FILTER (WHERE p IS NOT NULL), count(p) FROM t', 'FILTER' ],
+	[ q{SELECT DISTINCT dp, (dp).s, dm[2] FROM t WHERE dp <> ROW('ok', 0, 's1')::couple AND dm > '{sad,sad}'}, 'DISTINCT' ],
 	[ 'SELECT id FROM t WHERE ROW(id, p) IS NOT NULL', 'DISTINCT FROM NULL' ],
 	[ q{SELECT DISTINCT upper(mr), fr * '[3,4]' FROM t WHERE mr @> 'ok'::mood}, 'upper' ],
 	[ 'SELECT fm, count(*) FROM t WHERE fm && floatrange(0, 1.5) GROUP BY fm', '&&' ]);
@@ -102,8 +106,9 @@ my @FORMS = (
 subtest 'shipped' => sub {
 	set_cache('never');
 	$local->shipped_ok(@$_) for @FORMS;
-	cmp_ok($local->bytes($GROUPING), '<', 1200,
-		'a grouping moves its result');
+
+	my $bytes = $local->bytes($GROUPING);
+	cmp_ok($bytes, '<', 1200, "a grouping moves its result: $bytes bytes");
 
 	$local->kept_ok('SELECT DISTINCT hashenum(m) FROM t', 'hashenum');
 	$local->kept_ok('SELECT DISTINCT c::text::mood FROM t WHERE id < 0',
@@ -268,7 +273,7 @@ subtest 'hits' => sub {
 			't',
 			q{(SELECT string_agg(attname, ' ' ORDER BY attname) FROM pg_attribute
 				WHERE attrelid = copy AND atttypid = 'text'::regtype)}),
-		'es ne p',
+		'dp es ne p',
 		'only what may come to run a check is kept as text');
 };
 
@@ -380,7 +385,8 @@ subtest 'no copy stands in the way of a type' => sub {
 	  for 'ALTER TYPE pair ALTER ATTRIBUTE s TYPE int',
 	  'ALTER DOMAIN even ADD CHECK (VALUE < 0)',
 	  'DROP TYPE moodrange, floatrange, "Odd one"."it\'s"',
-	  'DROP DOMAIN temper', 'DROP TYPE nest, pair', 'DROP TYPE mood';
+	  'DROP DOMAIN temper, moods, couple', 'DROP TYPE nest, pair',
+	  'DROP TYPE mood';
 	$local->sql('ROLLBACK');
 	part_hits_ok('SELECT DISTINCT m FROM big', 'and a rollback restores it');
 };
@@ -428,6 +434,13 @@ subtest 'a worker runs nothing that an ordinary role wrote' => sub {
 	  PostgreSQL::Test::Utils::slurp_file($pair->local_node->logfile, $log)
 	  =~ /LOG: +spy runs as (\w+)/g;
 	is_deeply([ keys %roles ], ['author'], 'and only as that role');
+};
+
+subtest 'what was shown outlasts a restart' => sub {
+	$local->load('big');
+	$pair->local_node->restart;
+	$local = BypassYield::Parts->new($pair);
+	part_hits_ok('SELECT DISTINCT m FROM big', 'a part hits');
 };
 
 done_testing();
