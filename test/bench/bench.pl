@@ -15,6 +15,7 @@ use Bench::Plans;
 use Bench::Policies;
 use Bench::Regret;
 use Bench::Report;
+use Bench::Shards;
 use Bench::Slices;
 use Bench::Speed;
 use Bench::Traffic;
@@ -38,6 +39,7 @@ my @ON_REQUEST = (
 	tenfold  => \&Bench::Slices::tenfold,
 	latency  => \&Bench::Latency::of_workload,
 	lookups  => \&Bench::Latency::of_lookups,
+	shards   => \&Bench::Shards::one_slow,
 	scale    => \&Bench::Loads::scale);
 my %PARTS = (@USUAL, @ON_REQUEST);
 

@@ -11,7 +11,8 @@ use BypassYield::Parts;
 use BypassYield::Util qw(literal wait_until);
 
 my $pair = patient_pair(
-	local_conf  => "bypass_yield.max_staleness = 0\nbypass_yield.check_share = 1",
+	local_conf =>
+	  "bypass_yield.max_staleness = 0\nbypass_yield.check_share = 1",
 	remote_conf => 'autovacuum = off');
 
 plan skip_all => 'the module was built for another version than the remote'
@@ -45,8 +46,9 @@ sub start_over ($table, @placement)
 
 sub slice_bytes ($condition)
 {
-	return $local->bytes(
-		q{SELECT bypass_yield.load_slice('wide', } . literal($condition) . ')');
+	return $local->bytes(q{SELECT bypass_yield.load_slice('wide', }
+		  . literal($condition)
+		  . ')');
 }
 
 sub digest ($table) { return "SELECT count(*), sum(id) FROM $table" }
@@ -113,8 +115,8 @@ subtest 'by slices' => sub {
 	start_over('wide', 20_000);
 	my $first = slice_bytes('id <= 10000');
 
-	cmp_ok(slice_bytes('id > 19900'), '<', $first / 2,
-		'a second slice keeps the rows of the first');
+	cmp_ok(slice_bytes('id > 19900'),
+		'<', $first / 2, 'a second slice keeps the rows of the first');
 	$local->hit_ok($_) for $old, $new;
 	place_elsewhere('wide', 20_001);
 	$local->refused_ok($new, 'stale');
@@ -138,7 +140,8 @@ subtest 'a member without rows changes nothing' => sub {
 	start_over('far', 1000);
 	load($pair, 'parent');
 	$pair->remote_sql(
-		'CREATE TABLE later PARTITION OF parent FOR VALUES FROM (5000) TO (6000)');
+		'CREATE TABLE later PARTITION OF parent FOR VALUES FROM (5000) TO (6000)'
+	);
 	$local->hit_ok(digest('parent'));
 };
 
@@ -153,19 +156,26 @@ subtest 'a refused part falls back' => sub {
 subtest 'asking for an estimate spoils nothing' => sub {
 	start_over('wide', 5000);
 	$local->sql(
-		'CREATE TABLE keys AS SELECT generate_series(1, 3000) AS id; ANALYZE keys');
+		'CREATE TABLE keys AS SELECT generate_series(1, 3000) AS id; ANALYZE keys'
+	);
 	my $offset = -s $pair->remote_node->logfile;
 
 	$local->same_ok('SELECT sum(x) FROM wide JOIN keys USING (id)');
-	like(slurp_file($pair->remote_node->logfile, $offset),
-		qr/EXPLAIN SELECT/, 'and one was asked for');
+	like(
+		slurp_file($pair->remote_node->logfile, $offset),
+		qr/EXPLAIN SELECT/,
+		'and one was asked for');
 };
 
 subtest 'text in another style is not loaded' => sub {
 	start_over('wide', 10, 'SQL, DMY');
-	like($local->attempt(q{SELECT bypass_yield.load('wide')})->{error},
-		qr/^55000: .*DateStyle/, 'the load fails');
-	$local->sql(q{SELECT bypass_yield.reset(); SELECT bypass_yield.load('wide', '{id}')});
+	like(
+		$local->attempt(q{SELECT bypass_yield.load('wide')})->{error},
+		qr/^55000: .*DateStyle/,
+		'the load fails');
+	$local->sql(
+		q{SELECT bypass_yield.reset(); SELECT bypass_yield.load('wide', '{id}')}
+	);
 	$local->hit_ok(digest('wide'), 'but not that of binary values');
 };
 
