@@ -201,8 +201,9 @@ read_holding(ByHolding *holding, const ByTable *table,
 
 	holding->scope.rows = by_check_rows(table);
 
-	/* A check names every hashed column, not just those of this scan. */
-	if (copy->traits.chunked && copy->fingerprint.types == 0)
+	/* A check names every key and hashed column, not just this scan's. */
+	if (copy->traits.chunked && copy->fingerprint.types == 0 &&
+		holding->scope.rows == NIL)
 		return;
 	holding->is_redefined = !by_table_matches(table, foreign);
 	if (!holding->is_redefined)

@@ -19,6 +19,7 @@
 
 #include "accounts/prices.h"
 #include "shmem/lookup.h"
+#include "shmem/registry.h"
 #include "shmem/shared.h"
 
 /* The unused ends of a relation's forks, or an index's metapage. */
@@ -228,6 +229,7 @@ publish_sliced(ByTable *table)
 	table->price.disk_factor = 1.0;
 	by_foreach_column(column, table)
 	{
+		by_column_place(table, column);
 		if (column->in_copy)
 			(void) set_price(column, estimate_values(column), 0);
 		else

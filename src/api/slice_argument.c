@@ -39,6 +39,16 @@ refuse(const char *detail)
 			"A slice is one value or range of an integer, time, text or uuid column, such as \"tenant = 71\"."));
 }
 
+/* A select list may have a star where no expression can. */
+static bool
+ends_in_star(const Node *node)
+{
+	if (IsA(node, ColumnRef))
+		return IsA(llast(((const ColumnRef *) node)->fields), A_Star);
+	return IsA(node, A_Indirection) &&
+		   IsA(llast(((const A_Indirection *) node)->indirection), A_Star);
+}
+
 static Node *
 parse(const char *condition)
 {
@@ -50,7 +60,8 @@ parse(const char *condition)
 	bare->targetList = select->targetList;
 	bare->limitOption = select->limitOption;
 	if (!equal(select, bare) || list_length(select->targetList) != 1 ||
-		linitial_node(ResTarget, select->targetList)->name)
+		linitial_node(ResTarget, select->targetList)->name ||
+		ends_in_star(linitial_node(ResTarget, select->targetList)->val))
 		refuse("It is not a single expression.");
 	return linitial_node(ResTarget, select->targetList)->val;
 }

@@ -47,7 +47,10 @@ is_behind(Snapshot snapshot, FullTransactionId delta)
  *
  * One loader writes all copies of a server's tables, a delta at a time.  So
  * the published deltas are those up to the latest that the route knows of.  A
- * new snapshot could see more, and cannot be had in parallel mode.
+ * new snapshot is cut off there.  It must be a true one below that, since
+ * functions may read other tables with it, and set their rows' hint bits. Only
+ * the catalogs' snapshot can be had in parallel mode, and for a table without
+ * a cache, that is always new.
  */
 bool
 by_snapshot_push_if_behind(const ByRoute *route)
@@ -66,10 +69,10 @@ by_snapshot_push_if_behind(const ByRoute *route)
 		return false;
 
 	FullTransactionIdAdvance(&latest);
-	snapshot = *GetActiveSnapshot();
+	snapshot = *GetNonHistoricCatalogSnapshot(route->legs[0].copy.relation);
+	snapshot.xmin = GetActiveSnapshot()->xmin;
 	snapshot.xmax = XidFromFullTransactionId(latest);
-	snapshot.xcnt = snapshot.subxcnt = 0;
-	snapshot.suboverflowed = false;
+	snapshot.curcid = GetActiveSnapshot()->curcid;
 	PushCopiedSnapshot(&snapshot);
 	return true;
 }

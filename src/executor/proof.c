@@ -272,6 +272,8 @@ prove_copied_column(const ByRoute *route, const ByPartColumn *column)
 	if (!by_is_built_in(column->type) && copied.type != column->type)
 		return !OidIsValid(column->collation) || has_collation;
 	if (!by_part_accepts_type(column, copied.type, copied.typmod) ||
+		(OidIsValid(copied.collation) &&
+		 !get_collation_isdeterministic(copied.collation)) ||
 		(!has_collation && may_clash(route, copied.collation)))
 		by_part_note_unlike_type(column);
 	else if (!has_collation &&

@@ -12,6 +12,7 @@
 #include "postgres.h"
 
 #include "lib/stringinfo.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -401,24 +402,28 @@ by_slicing_explain(const ByRoute *route)
 }
 
 static void
-append_wants(StringInfo text, const ByNeed *need)
+append_wants(StringInfo text, const ByNeed *need, bool shows_bounds)
 {
 	Oid relation = need->foreign->relation;
 
 	appendStringInfo(text, "%s%s: ", text->len > 0 ? "; " : "",
 					 quote_identifier(get_rel_name(relation)));
-	for (int i = 0; i < need->nwants; i++)
+	for (int i = 0; i < (shows_bounds ? need->nwants : 1); i++)
 	{
 		const ByRange *range = &need->wants[i].range;
+		const char *key =
+			quote_identifier(get_attname(relation, range->attnum, false));
 
-		appendStringInfo(
-			text, "%s%s", i > 0 ? ", " : "",
-			by_range_text(range, quote_identifier(get_attname(
-									 relation, range->attnum, false))));
+		appendStringInfo(text, "%s%s", i > 0 ? ", " : "",
+						 shows_bounds ? by_range_text(range, key)
+									  : psprintf("(some values of %s)", key));
 	}
 }
 
-/* The rows that it needs of slices, for EXPLAIN.  NULL if there are none. */
+/*
+ * The rows that it needs of slices, for EXPLAIN.  NULL if there are none.  A
+ * parameter may come from a table that the user cannot read.
+ */
 char *
 by_slicing_describe(const ByRoute *route)
 {
@@ -428,7 +433,8 @@ by_slicing_describe(const ByRoute *route)
 	for (int i = 0; i < route->needs.ntables; i++)
 	{
 		if (route->needs.tables[i].nwants > 0)
-			append_wants(&text, &route->needs.tables[i]);
+			append_wants(&text, &route->needs.tables[i],
+						 !route->slicing->uses_values || superuser());
 	}
 	return text.len > 0 ? text.data : NULL;
 }

@@ -190,6 +190,20 @@ reread_statements(const TableRead *read, int max_rows)
 }
 
 static bool
+still_has_keys(const ByForeignTable *foreign, List *rows)
+{
+	ListCell *cell;
+
+	foreach(cell, rows)
+	{
+		if (!by_foreign_column(foreign, ((ByRange *) lfirst(cell))->attnum)
+				 ->remote_name)
+			return false;
+	}
+	return true;
+}
+
+static bool
 copy_still_holds(const TableRead *read)
 {
 	const ByComparison *comparison = by_transaction_comparison(&read->copy);
@@ -198,6 +212,7 @@ copy_still_holds(const TableRead *read)
 	if (comparison)
 		return comparison->matches;
 	return leg.foreign && leg.foreign->signature == read->signature &&
+		   still_has_keys(leg.foreign, read->scope.rows) &&
 		   by_check_for_write(&leg, read->user);
 }
 

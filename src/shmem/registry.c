@@ -63,10 +63,15 @@ by_table_add(const ByTableKey *key)
 	return table;
 }
 
+/* The columns of slices hold no room, and go only with the last of them. */
 void
 by_column_place(const ByTable *table, const ByColumn *column)
 {
-	by_cache_set_pinned(by_cache, column->object, table->pinned);
+	bool is_borne = table->key.is_sliced && !column->is_slice &&
+					column != &table->self &&
+					by_column_state(column) == BY_CACHED;
+
+	by_cache_set_pinned(by_cache, column->object, table->pinned || is_borne);
 	by_cache_set_region(by_cache, column->object, table->region);
 }
 

@@ -87,22 +87,29 @@ changes_ranges(const ByTransferPlan *plan)
 		   !by_rows_contain(plan->wanted, plan->checked);
 }
 
-/* A key that has been redefined may hold other rows in the same ranges. */
+static bool
+keeps_column(const Transfer *transfer, AttrNumber attnum)
+{
+	ListCell *cell;
+
+	foreach(cell, transfer->columns)
+	{
+		if (((ByRemoteColumn *) lfirst(cell))->attnum == attnum)
+			return !list_member_ptr(transfer->added, lfirst(cell));
+	}
+	return false;
+}
+
+/* Any other key may be gone, or hold other rows in the same ranges. */
 static bool
 keeps_keys(const Transfer *transfer)
 {
 	ListCell *cell;
 
-	foreach(cell, transfer->plan.held)
+	foreach(cell, transfer->plan.checked)
 	{
-		AttrNumber key = ((const ByRange *) lfirst(cell))->attnum;
-
-		for (int i = 0; i < list_length(transfer->added); i++)
-		{
-			if (((ByRemoteColumn *) list_nth(transfer->added, i))->attnum ==
-				key)
-				return false;
-		}
+		if (!keeps_column(transfer, ((const ByRange *) lfirst(cell))->attnum))
+			return false;
 	}
 	return true;
 }

@@ -114,7 +114,7 @@ subtest 'load_slice' => sub {
 		'EXPLAIN names what is missing');
 
 	like(load_slice($_), qr/^22023: /, "$_ is refused")
-	  for '', 'true', 'tenant = 1; DROP TABLE x', 'tenant = 1 UNION SELECT true', 'tenant = 1 FROM pg_class',
+	  for '', '*', 'events.*', '(events).*', 'true', 'tenant = 1; DROP TABLE x', 'tenant = 1 UNION SELECT true', 'tenant = 1 FROM pg_class',
 	  'tenant = 1 OR tenant = 2', 'tenant <> 1', 'tenant = 1 AND id = 1', 'tenant = id', 'tenant = NULL', 'x > 0',
 	  'tenant = (SELECT 1)', 'tenant = (random() * 9)::int', 'tenant = count(*)', 'tenant = $1', 'tenant > 2.5',
 	  'tenant > 5 AND tenant < 3', q{tenant = 'x'}, 'missing = 1', q{city LIKE 'c%'}, 'tenant + 1 = 2';
@@ -200,6 +200,12 @@ subtest 'eviction' => sub {
 	$local->sql(q{SELECT bypass_yield.invalidate('events')});
 	$local->hits_ok(map { rows_where($_) } @kept);
 
+	start_over();
+	load_slice("tenant = $_") for 1 .. 3;
+	$pair->configure(cache_size => int(0.8 * $pair->summary->{cached_bytes} / 1024) . 'kB');
+	$pair->wait_for_workers;
+	like(cached_slices(), qr/^tenant = \d(?:; tenant = \d)?$/, 'a smaller cache takes only some');
+
 	$pair->configure(cache_size => undef, slices => 'off');
 	run_all((rows_where('tenant = 16')) x 5);
 	is(cached_slices(), '', 'none with slices = off');
@@ -223,6 +229,21 @@ subtest 'slices that are all wanted end as whole columns' => sub {
 	$local->hit_ok('SELECT count(note), sum(id), min(x) FROM events');
 };
 
+subtest 'a key that is gone' => sub {
+	start_over();
+	load_slice($_, q{'{x}'}) for 'tenant = 5', q{city = 'c7'};
+	$pair->remote_sql('SELECT pg_current_xact_id()');
+	my $sum  = 'SELECT count(x) FROM events WHERE tenant = 5';
+	my $drop = 'ALTER FOREIGN TABLE events DROP city';
+
+	is($local->sql("BEGIN; SET LOCAL bypass_yield.max_staleness = 0; $drop; $sum; ROLLBACK"), 1000, 'is not checked');
+	is($local->sql("BEGIN; $sum; SELECT sum(x * 0) FROM (SELECT x FROM events WHERE tenant = 5 OFFSET 0) s; $drop; UPDATE events SET x = x WHERE id = 0; ROLLBACK"), "1000\n0", 'nor before a write');
+
+	$pair->remote_sql('ALTER TABLE events RENAME city TO town');
+	is($local->attempt(q{SELECT bypass_yield.load('events', '{tenant,x}')})->{error}, '', 'nor does it hold up a load of other columns');
+	$pair->remote_sql('ALTER TABLE events RENAME town TO city');
+};
+
 subtest 'the limit' => sub {
 	my $count = 'SELECT count(slice) FROM bypass_yield.objects';
 
@@ -244,10 +265,14 @@ subtest 'bounds are for those who may read the key' => sub {
 		CREATE USER MAPPING FOR PUBLIC SERVER remote OPTIONS (user 'postgres', password_required 'false');
 		DROP USER MAPPING FOR postgres SERVER remote;
 		GRANT SELECT (id) ON events TO clerk;
+		CREATE TABLE secret AS SELECT 'c7' AS city;
+		CREATE VIEW chosen AS SELECT count(id) FROM events WHERE city = (TABLE secret);
+		GRANT SELECT ON chosen TO clerk;
 		EOF
 	load_slice(q{city = 'c7'}, q{'{id}'});
 	$local->sql('SET ROLE clerk');
 	is(cached_slices(), '(some values of city)', 'in the view');
+	like($local->plan_after('TABLE chosen'), qr/Cache Slice: events: \(some values of city\)$/m, 'in a plan');
 	like(load_slice(q{city = 'c8'}, q{'{id}'}), qr/^42501: /, 'and to load');
 };
 

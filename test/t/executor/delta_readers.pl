@@ -50,6 +50,35 @@ sub hit ($reader, $sql)
 	return $pair->summary->{bypasses} == $bypasses ? $answer : 'a bypass';
 }
 
+subtest 'a function that reads another table spoils none of its rows' => sub {
+	my $function = <<~'EOF';
+		CREATE TABLE notes ();
+		CREATE FUNCTION peek(int) RETURNS int IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql
+			AS 'BEGIN RETURN $1 + 0 * (SELECT count(*) FROM public.notes); END';
+		CREATE EXTENSION cube;
+		ALTER EXTENSION cube ADD FUNCTION peek;
+		EOF
+	my ($reader, $writer) = map { $pair->session } 1 .. 2;
+
+	$_->sql($function) for $remote, $session;
+	$pair->create_server('listing', options => { extensions => 'cube' });
+	$session->sql(<<~'EOF');
+		CREATE FOREIGN TABLE listed (id int, v int) SERVER listing OPTIONS (table_name 'u');
+		SELECT bypass_yield.load('listed');
+		EOF
+	$reader->sql(<<~'EOF');
+		SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;
+		BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT
+		EOF
+	$writer->sql('BEGIN; INSERT INTO notes DEFAULT VALUES');
+	$remote->sql('UPDATE u SET v = v WHERE id = 1');
+	load($pair, 'listed');
+	is(hit($reader, 'SELECT sum(peek(v)) FROM listed'), 0, 'in a hit');
+	$_->sql('COMMIT') for $reader, $writer;
+	is($session->sql('SELECT count(*) FROM notes'), 1, 'a row that was not yet committed');
+	$session->sql('DROP SERVER listing CASCADE');
+};
+
 subtest 'a cursor keeps its rows' => sub {
 	my $before = $version;
 

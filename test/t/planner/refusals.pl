@@ -147,4 +147,21 @@ subtest 'a hit' => sub {
 		'a subplan that is reached twice leaks nothing');
 };
 
+subtest 'a copy whose collation has its own idea of equality' => sub {
+	my $blind =
+	  q{CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)};
+
+	plan skip_all => 'one side lacks ICU'
+	  if !$pair->remote_has_icu || $local->attempt($blind)->{error};
+	$remote->sql(<<~"EOF");
+		$blind;
+		CREATE TABLE spellings AS SELECT s, s COLLATE blind AS b FROM unnest('{a,A}'::text[]) s;
+		GRANT SELECT ON spellings TO reader;
+		EOF
+	$local->sql('CREATE FOREIGN TABLE spellings (s text, b text) SERVER remote');
+	$local->load('spellings');
+	$local->same_ok(
+		'SELECT s, (SELECT count(*) FROM spellings i WHERE i.s = o.b) FROM spellings o');
+};
+
 done_testing();
