@@ -61,9 +61,10 @@ subtest 'a function that reads another table spoils none of its rows' => sub {
 	my ($reader, $writer) = map { $pair->session } 1 .. 2;
 
 	$_->sql($function) for $remote, $session;
+	$remote->sql('CREATE TABLE listed AS SELECT id, 0 AS v FROM t');
 	$pair->create_server('listing', options => { extensions => 'cube' });
 	$session->sql(<<~'EOF');
-		CREATE FOREIGN TABLE listed (id int, v int) SERVER listing OPTIONS (table_name 'u');
+		CREATE FOREIGN TABLE listed (id int, v int) SERVER listing;
 		SELECT bypass_yield.load('listed');
 		EOF
 	$reader->sql(<<~'EOF');
@@ -71,7 +72,7 @@ subtest 'a function that reads another table spoils none of its rows' => sub {
 		BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT
 		EOF
 	$writer->sql('BEGIN; INSERT INTO notes DEFAULT VALUES');
-	$remote->sql('UPDATE u SET v = v WHERE id = 1');
+	$remote->sql('UPDATE listed SET v = v WHERE id = 1');
 	load($pair, 'listed');
 	is(hit($reader, 'SELECT sum(peek(v)) FROM listed'), 0, 'in a hit');
 	$_->sql('COMMIT') for $reader, $writer;
