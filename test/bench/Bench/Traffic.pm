@@ -15,7 +15,7 @@ use Bench::Views;
 
 my %LARGE_FETCHES = (fetch_size => 10_000);
 my %TUNED         = (%LARGE_FETCHES, use_remote_estimate => 'true');
-my %SKY_TARGET_MB = ('40MB' => 36, '13MB' => 55);
+my %SKY_TARGET_MB = ('40MB' => 22, '13MB' => 36);
 
 # ANALYZE's own traffic is left out of the bytes.
 sub analysed ($pair)
