@@ -221,7 +221,8 @@ read_traits(ByConnection *connection, ByDescription *description)
 		description->is_view || is_true(result, TABLE_ROW_SECURITY);
 
 	/* A view's tables and a role's column privileges are not in the stamp. */
-	if (traits->fully_readable && !description->is_view)
+	if (traits->fully_readable && !description->is_view &&
+		by_remote_storage_is_known(description->server_version))
 		description->stamp = read_stamp(result);
 	storage = description->refusal == BY_CAUSE_NONE
 				  ? by_remote_storage(connection, description)

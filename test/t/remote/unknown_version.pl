@@ -13,7 +13,7 @@ my $pair = patient_pair(
 	local_conf  => 'bypass_yield.max_staleness = 0',
 	remote_conf => "autovacuum = off\nlog_statement = all");
 my $remote  = $pair->remote_node;
-my $storage = qr/ctid|xmin::|TABLESAMPLE SYSTEM|THEN 'i'/;
+my $storage = qr/r\.ctid|SELECT ctid|xmin::|TABLESAMPLE SYSTEM|THEN 'i'/;
 
 plan skip_all => 'the module was built for another version than the remote'
   if $pair->remote_major != $pair->local_major;
