@@ -166,5 +166,11 @@ RETURN (
 		FROM bypass_yield.advise()) AS a (advice),
 		bypass_yield_internal.report_lanes('Slice') AS sliced);
 
-DROP FUNCTION bypass_yield.old_advise;
+-- A user's own view may still call it.
+DO $$
+BEGIN
+	DROP FUNCTION bypass_yield.old_advise;
+EXCEPTION WHEN dependent_objects_still_exist THEN
+	ALTER FUNCTION bypass_yield.old_advise SET SCHEMA bypass_yield_internal;
+END $$;
 

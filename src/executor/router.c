@@ -291,9 +291,7 @@ find_tables(ByRoute *route, const PlannedStmt *statement)
 
 		/* As in postgres_fdw, the first table says whose mapping applies. */
 		if (tables == NIL)
-			route->user = OidIsValid(by_scan_user(scan, entry))
-							  ? by_scan_user(scan, entry)
-							  : GetUserId();
+			route->user = by_effective_user(by_scan_user(scan, entry));
 		foreign = by_memo_table(route->memo, entry->relid, route->user);
 		if (foreign == NULL)
 			return NIL;

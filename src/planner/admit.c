@@ -215,7 +215,7 @@ by_admit_result(ByWriter *writer, const Node *node)
 	if (!admit_type(writer, type))
 		return;
 	if (OidIsValid(collation) && collation != DEFAULT_COLLATION_OID &&
-			 !get_collation_isdeterministic(collation))
+		!get_collation_isdeterministic(collation))
 		by_refuse_object(writer, "collation", get_collation_name(collation));
 	else if (OidIsValid(collation) || getBaseType(type) == JSONBOID ||
 			 getBaseType(type) == JSONOID)

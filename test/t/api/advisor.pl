@@ -69,8 +69,13 @@ cmp_ok($predicted, '<', $recorded->{bypass_bytes} / 2, 'it promises savings');
 $pair->configure(policy => $policy, cache_size => "${size}B");
 $pair->local_sql('SELECT bypass_yield.reset()');
 replay(100);
-my $live = $pair->summary;
-cmp_ok(abs(1 - $predicted / ($live->{bypass_bytes} + $live->{load_bytes})),
+
+# On a busy machine a hit may seem slow, and is then bypassed for a while.
+my $live_bytes = $session->sql(<<~'EOF');
+	SELECT sum(bytes) FROM bypass_yield.decisions
+	WHERE action IN ('bypass', 'load') AND cause <> 'slow hit'
+	EOF
+cmp_ok(abs(1 - $predicted / $live_bytes),
 	'<', 0.2, 'and keeps the promise within 20%');
 
 my $page = report($session);

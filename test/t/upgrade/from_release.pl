@@ -372,6 +372,14 @@ subtest
   'behind';
 subtest 'and after it' => \&interface_ok, 'postgres';
 
+subtest "a user's view on a function that has been replaced" => sub {
+	my $session = $pair->session(dbname => 'behind');
+
+	$session->sql('CREATE VIEW advice AS SELECT * FROM bypass_yield.advise()');
+	is($session->attempt('ALTER EXTENSION bypass_yield UPDATE; TABLE advice')->{error},
+		'', 'does not stop the update, and outlasts it');
+};
+
 subtest 'the rest of the release' => sub {
 	my $session = $pair->session;
 	my @targets = make_targets("$release/source");
