@@ -150,6 +150,11 @@ bytes_until_pricing(const ByColumn *column)
 	if (table->pinned || by_shared->capacity_bytes == 0 ||
 		by_cache_is_inline(by_cache, column->object))
 		return 0;
+
+	/* The first slice to be bought is one that has been read again. */
+	if (table->key.is_sliced && !table->self.priced &&
+		!table->has_reread_slice)
+		return SLICE_PRICING_BYTES;
 	if (column->is_slice && table->price.asked_at_bytes > 0)
 		return SLICE_PRICING_BYTES + table->price.asked_at_bytes - rent_bytes;
 	return FIRST_PRICING_BYTES + table->price.asked_at_bytes - rent_bytes;

@@ -41,6 +41,7 @@ note_read(BySlice *slice, const ByRange *range)
 			!by_key_is_numeric(range->kind) ||
 			(from >= slice->read_from && to <= slice->read_to) ||
 			overlap > SWEEP_OVERLAP * ((double) to - (double) from);
+		slice->part.table->has_reread_slice |= slice->was_reread;
 		from = Min(from, slice->read_from);
 		to = Max(to, slice->read_to);
 	}

@@ -215,6 +215,7 @@ struct ByTable
 	dlist_head slices;
 	int nslices;
 	uint32 slices_made;
+	bool has_reread_slice;
 	BySliceAccount slicing;
 
 	ByCopy copy; /* published by accounts/transfers.c */
