@@ -164,13 +164,9 @@ sub check_ms ($pair, $query)
 	my $offset = -s $log;
 
 	$pair->remote_sql('SELECT pg_current_xact_id()');
-	$pair->local_sql(<<~"EOF");
-		SET bypass_yield.max_staleness = 0;
-		SELECT count(*) FROM ($query OFFSET 0) q
-		EOF
-	return max 0,
-	  PostgreSQL::Test::Utils::slurp_file($log, $offset) =~
-	  /duration: ([\d.]+) ms [^\n]*THEN 'u'/g;
+	$pair->local_sql("SET bypass_yield.max_staleness = 0; $query");
+	return PostgreSQL::Test::Utils::slurp_file($log, $offset) =~
+	  /duration: ([\d.]+) ms [^\n]*THEN ?'u'/g;
 }
 
 sub peak_loader_kb ($pair)
@@ -194,11 +190,15 @@ sub cost_at ($workload, $name, $generator)
 		});
 
 	$workload->remote_sql('ALTER ROLE postgres SET log_min_duration_statement = 0');
-	my $check_ms = median(map { check_ms($pair, $queries->[-1]) } 1 .. $CHECKS);
+	$pair->configure(query_check_limit => '1h');
+	my @check_ms = map { check_ms($pair, $queries->[-1]) } 1 .. $CHECKS;
+
+	die "$name: no check was logged\n" unless @check_ms;
+	die "$name: no loader was seen\n"  unless $peak_kb;
 
 	$workload->remote_sql('ALTER ROLE postgres RESET ALL');
 	$pair->discard;
-	return [ bytes => $replay->{bytes}, 'check ms' => $check_ms, 'loader kB' => $peak_kb ];
+	return [ bytes => $replay->{bytes}, 'check ms' => median(@check_ms), 'loader kB' => $peak_kb ];
 }
 
 sub costs_at ($years)
