@@ -360,8 +360,8 @@ subtest 'PostGIS' => sub {
 	  for "shape && $box", "ST_Intersects(shape, $box)",
 	  q{ST_DWithin(spot, 'POINT(5 5)', 200000)},
 	  'ST_Transform(shape, 3857) && ST_MakeEnvelope(0, 0, 3e5, 3e5, 3857)';
-	cmp_ok($local->bytes("SELECT * FROM places WHERE shape && $box"),
-		'<=', 5, 'a hit moves nothing');
+	is($local->bytes("SELECT * FROM places WHERE shape && $box"),
+		0, 'a hit moves nothing');
 
 	is( $local->attempt(
 			'BEGIN; DROP FOREIGN TABLE places; DROP EXTENSION postgis; COMMIT'

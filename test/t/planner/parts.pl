@@ -160,8 +160,7 @@ subtest 'a hit' => sub {
 	$local->sql(q{ALTER SERVER remote OPTIONS (use_remote_estimate 'on')});
 	$local->load(qw(a b));
 
-	# The loader may say goodbye meanwhile, in five bytes.
-	cmp_ok($local->bytes($_), '<=', 5, "no estimate is asked for: $_")
+	is($local->bytes($_), 0, "no estimate is asked for: $_")
 	  for 'SELECT s FROM a WHERE id = 1',
 	  'SELECT * FROM near JOIN a USING (id)',
 	  'SELECT * FROM a JOIN b USING (id)';
